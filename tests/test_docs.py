@@ -10,7 +10,7 @@ import typer
 
 from calib.cli import app
 from calib.common.formula_functions import FUNCTIONS
-from calib.stored import fit, predictor, result
+from calib.schema import fit, predictor, result
 from calib.study import file
 
 ROOT = Path(__file__).parent.parent

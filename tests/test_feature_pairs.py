@@ -12,8 +12,8 @@ import pytest
 from pytest import approx
 
 import calib
-from calib.stored.conformity import faults
-from calib.stored.result import ResultRecord
+from calib.schema.conformity import faults
+from calib.schema.result import ResultRecord
 
 ROWS = np.tile(np.linspace(1, 6, 12), 6)
 ERRORS = np.random.default_rng(3).normal(0, 0.1, (2, len(ROWS)))

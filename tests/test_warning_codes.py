@@ -1,10 +1,12 @@
-"""The manual lists every warning code that the source can give, and no other. A test names each."""
+"""The catalogue has every warning code that the source can give, and no other. A test names each."""
 
 import ast
 import re
 from pathlib import Path
 
 import pytest
+
+from calib.common.notices import catalogue
 
 ROOT = Path(__file__).parent.parent
 # These are put together from a status or a unit, so no literal holds them.
@@ -34,11 +36,9 @@ def literals(node):
     return {node.value} if isinstance(node, ast.Constant) else set()
 
 
-def test_the_manual_lists_every_code(codes):
-    table = (ROOT / "docs" / "result-file.md").read_text(encoding="utf-8").partition("| About | Codes |")[2]
-    listed = set(re.findall(r"`([a-z0-9-]+)`", table))
-    assert sorted(codes - listed) == [], "add these to docs/result-file.md"
-    assert sorted(listed - codes) == [], "the source no longer gives these"
+def test_the_catalogue_has_every_code(codes):
+    assert sorted(codes - catalogue().keys()) == [], "add these under calib/common/codes"
+    assert sorted(catalogue().keys() - codes) == [], "the source no longer gives these"
 
 
 def test_every_code_is_named_in_a_test(codes):

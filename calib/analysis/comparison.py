@@ -21,9 +21,9 @@ from calib.problem.problem import Problem
 from calib.running.context import current, running
 from calib.running.tasks import Task, finishing, run_tasks
 from calib.running.workers import Failure
-from calib.stored.fit import FitRecord
-from calib.stored.result import ComparisonRecord
-from calib.stored.tasks import SolutionRecord
+from calib.schema.fit import FitRecord
+from calib.schema.result import ComparisonRecord
+from calib.schema.tasks import SolutionRecord
 
 _JUDGE = "[the study's own sigma]"
 

@@ -21,7 +21,7 @@ class Analysis:
 
     @property
     def warnings(self) -> list[Notice]:
-        return [Notice(**each) for each in self._content["warnings"]]
+        return [Notice.from_dict(each) for each in self._content["warnings"]]
 
     def to_dict(self) -> Json:
         """The analysis as it stands in a result file."""

@@ -11,9 +11,9 @@ from calib.common.notices import Notice
 from calib.common.wording import listing
 from calib.inference.goodness_of_fit import t_quantile
 from calib.problem.problem import Problem
-from calib.stored.fit import FitRecord
-from calib.stored.parts import ScoresRecord
-from calib.stored.result import Criterion, LeadRecord, TallyRecord
+from calib.schema.fit import FitRecord
+from calib.schema.parts import ScoresRecord
+from calib.schema.result import Criterion, LeadRecord, TallyRecord
 
 # Models within this much AICc of each other are level (Burnham & Anderson 2002).
 _LEVEL_AICC = 2

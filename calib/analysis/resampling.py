@@ -13,7 +13,7 @@ from calib.evaluation.problem_objective import ProblemObjective, Resamples
 from calib.fitting.fitted import Fit
 from calib.inference.uncertainty import Uncertainty
 from calib.problem.problem import Problem
-from calib.stored.tasks import RefitsAnswer
+from calib.schema.tasks import RefitsAnswer
 
 _MOST_DIRECTIONS = 50
 

@@ -29,8 +29,8 @@ from calib.running.blas import computing
 from calib.running.context import running
 from calib.running.tasks import Task, run_tasks
 from calib.running.workers import Failure
-from calib.stored.analyses import ValidationRecord
-from calib.stored.tasks import FoldAnswer
+from calib.schema.analyses import ValidationRecord
+from calib.schema.tasks import FoldAnswer
 
 
 class Validation(Analysis):

@@ -36,9 +36,11 @@ def number(name: str, value: object) -> float:
     return float(value)
 
 
-def whole(name: str, value: object, least: int) -> int:
+def whole(name: str, value: object, least: int, most: float = math.inf) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} is {value!r}, but it must be a whole number, {least} or more.")
+    if int(value) > most:
+        raise InputError(f"{name} is {int(value):,}, which is past the limit of {most:,}. Ask for fewer.")
     return int(value)
 
 

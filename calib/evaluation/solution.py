@@ -9,8 +9,8 @@ from calib.evaluation.objective import Points
 from calib.evaluation.problem_objective import ProblemObjective
 from calib.problem.problem import Problem
 from calib.problem.weighting import Weighting
-from calib.stored.fit import Status
-from calib.stored.tasks import SolutionRecord, WeightingState
+from calib.schema.fit import Status
+from calib.schema.tasks import SolutionRecord, WeightingState
 
 
 @dataclass(frozen=True)

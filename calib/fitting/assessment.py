@@ -31,8 +31,8 @@ from calib.prediction.saving import predictor_record
 from calib.problem.probes import dependence_notices
 from calib.problem.problem import Problem
 from calib.running.blas import computing
-from calib.stored.fit import FitRecord, StatisticsRecord
-from calib.stored.parts import ModelRecord
+from calib.schema.fit import FitRecord, StatisticsRecord
+from calib.schema.parts import ModelRecord
 
 _MOST_CORRELATED = 50
 

@@ -25,8 +25,8 @@ from calib.running.blas import one_thread
 from calib.running.context import current, entered, running
 from calib.running.tasks import finishing
 from calib.running.workers import Failure
-from calib.stored.fit import FitRecord
-from calib.stored.tasks import SolutionRecord
+from calib.schema.fit import FitRecord
+from calib.schema.tasks import SolutionRecord
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -15,7 +15,7 @@ from calib.fitting.fitted import Fit
 from calib.fitting.plot_data import Plot
 from calib.inference.goodness_of_fit import pooled, scores
 from calib.problem.problem import Problem
-from calib.stored.fit import FitRecord, SpecimenRecord
+from calib.schema.fit import FitRecord, SpecimenRecord
 
 _SOUND = ("fixed", "tied", "determined", "prior")
 

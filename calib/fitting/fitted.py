@@ -16,9 +16,9 @@ from calib.fitting.plot_data import Plot
 from calib.modelling.binding import ASSUMPTIONS
 from calib.modelling.predictions import as_declared
 from calib.problem.problem import Problem
-from calib.stored.fit import FitRecord
-from calib.stored.result import TableRecord
-from calib.stored.versions import result_record
+from calib.schema.fit import FitRecord
+from calib.schema.result import TableRecord
+from calib.schema.versions import result_record
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -20,7 +20,7 @@ from calib.prediction.predictor import Predictor
 from calib.problem.problem import Problem
 from calib.problem.response import Response
 from calib.report.figures.axes import can_typeset
-from calib.stored.fit import AxisRecord, SeriesRecord
+from calib.schema.fit import AxisRecord, SeriesRecord
 
 MOST_POINTS = 3000
 _MOST_CURVES = 30

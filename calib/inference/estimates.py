@@ -18,7 +18,7 @@ from calib.modelling.declaration import Declaration
 from calib.modelling.parameter import Parameter
 from calib.problem.problem import Problem
 from calib.problem.space import Space
-from calib.stored.fit import DerivedRecord, EstimateRecord, FixRecord, Verdict
+from calib.schema.fit import DerivedRecord, EstimateRecord, FixRecord, Verdict
 
 _EXPLANATIONS = {
     "fixed": "held at this value, not fitted",

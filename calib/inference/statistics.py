@@ -13,7 +13,7 @@ from calib.inference.uncertainty import Uncertainty
 from calib.noise.noise import Noise
 from calib.problem.problem import Problem
 from calib.problem.weighting import Weighting
-from calib.stored.fit import NoiseRecord, StatisticsRecord
+from calib.schema.fit import NoiseRecord, StatisticsRecord
 
 
 def statistics_of(problem: Problem, solution: Solution, uncertainty: Uncertainty | None) -> StatisticsRecord:

@@ -10,7 +10,7 @@ from calib.common.checks import flag, number, one_of, table_of, text
 from calib.common.errors import InputError, located
 from calib.data import units
 from calib.modelling.prior import checked_prior, converted, read_prior
-from calib.stored.predictor import ParameterRecord
+from calib.schema.predictor import ParameterRecord
 
 
 @dataclass(frozen=True)

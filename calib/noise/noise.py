@@ -11,7 +11,7 @@ from calib.common.arrays import Array
 from calib.noise.losses import LOSSES, Loss, robust_scale
 from calib.noise.residuals import Residual
 from calib.noise.serial import Serial
-from calib.stored.tasks import NoiseState
+from calib.schema.tasks import NoiseState
 
 # A number that is estimated with the noise: its value, and its least and greatest.
 Unknown = tuple[float, float, float]

@@ -15,7 +15,7 @@ from calib.modelling.column_sources import Source, parse_sources
 from calib.modelling.model import Model
 from calib.modelling.paths import has_history, refuse_broken_paths
 from calib.problem.problem import Problem
-from calib.stored.predictor import PredictorRecord
+from calib.schema.predictor import PredictorRecord
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from calib.modelling.paths import has_history
 from calib.problem.bound_model import BoundModel
 from calib.problem.problem import Problem
 from calib.problem.space import Space
-from calib.stored.predictor import WitnessRecord
+from calib.schema.predictor import WitnessRecord
 
 _MOST_ROWS = 1000
 

@@ -29,7 +29,7 @@ from calib.problem.probes import dependence_notices
 from calib.problem.problem import Problem
 from calib.problem.sigmas import read_sigmas
 from calib.problem.space import Space
-from calib.stored.predictor import WitnessRecord
+from calib.schema.predictor import WitnessRecord
 
 
 @dataclass(frozen=True, eq=False)

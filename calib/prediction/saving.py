@@ -21,8 +21,8 @@ from calib.prediction.column_mapping import Reading
 from calib.prediction.precision import GroupErrors, Precision, Scatter
 from calib.prediction.predictor import Predictor
 from calib.problem.space import Space, parse_ties
-from calib.stored.conformity import require_conformity
-from calib.stored.predictor import InformationRecord, PrecisionRecord, PredictorRecord
+from calib.schema.conformity import require_conformity
+from calib.schema.predictor import InformationRecord, PrecisionRecord, PredictorRecord
 
 # Up to this many entries, a dense covariance is small, and version 1 of the format can hold it.
 _DENSE_ENTRIES = 100

@@ -9,7 +9,7 @@ import numpy as np
 from calib.common.arrays import Array
 from calib.noise.noise import Noise
 from calib.problem.problem import Problem
-from calib.stored.tasks import WeightingState
+from calib.schema.tasks import WeightingState
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,9 +8,9 @@ from calib.report.outputs import outputs_of
 from calib.report.records import typical
 from calib.report.study_toml import study_text
 from calib.report.views import featured
-from calib.stored.fit import EstimateRecord, FitRecord
-from calib.stored.parts import ColumnRecord, ModelRecord
-from calib.stored.result import ResultRecord
+from calib.schema.fit import EstimateRecord, FitRecord
+from calib.schema.parts import ColumnRecord, ModelRecord
+from calib.schema.result import ResultRecord
 
 
 def title(result: ResultRecord) -> str:

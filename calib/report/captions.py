@@ -24,7 +24,7 @@ from calib.report.records import (
     yes_or_no,
 )
 from calib.report.tables.analyses import UNMIXED
-from calib.stored.analyses import (
+from calib.schema.analyses import (
     BootstrapRecord,
     PosteriorRecord,
     ProfileRecord,
@@ -32,8 +32,8 @@ from calib.stored.analyses import (
     SuggestRecord,
     SweepRecord,
 )
-from calib.stored.fit import FitRecord
-from calib.stored.result import ComparisonRecord
+from calib.schema.fit import FitRecord
+from calib.schema.result import ComparisonRecord
 
 
 def fit(entry: FitRecord) -> str:

@@ -21,10 +21,10 @@ from calib.report.records import (
 from calib.report.tables.analyses import UNMIXED
 from calib.report.tables.comparison import criterion
 from calib.report.views import featured
-from calib.stored.analyses import SweepRecord
-from calib.stored.fit import FitRecord, SpecimenRecord
-from calib.stored.parts import NoticeRecord, ScoresRecord
-from calib.stored.result import ComparisonRecord, ResultRecord
+from calib.schema.analyses import SweepRecord
+from calib.schema.fit import FitRecord, SpecimenRecord
+from calib.schema.parts import NoticeRecord, ScoresRecord
+from calib.schema.result import ComparisonRecord, ResultRecord
 
 # Errors that differ by less than this share are not called better or worse.
 _NOTICEABLE = 0.01

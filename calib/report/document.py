@@ -25,7 +25,7 @@ from calib.report.methods import methods
 from calib.report.study_toml import parameters_section
 from calib.report.tables import analyses, comparison, fits, specimens
 from calib.report.views import SECTIONS, VIEWS, analyses_of, featured
-from calib.stored.result import ResultRecord
+from calib.schema.result import ResultRecord
 
 # The most rows of a table of a variant that is not featured.
 _FEW = 40

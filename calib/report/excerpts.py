@@ -9,7 +9,7 @@ from calib.report.fit_words import fit_blocks, provenance, to_paste
 from calib.report.ledger import Ledger, leading, leading_of
 from calib.report.tables import comparison, specimens
 from calib.report.views import analyses_of
-from calib.stored.fit import FitRecord
+from calib.schema.fit import FitRecord
 
 
 def fit_excerpt(entry: FitRecord, ledger: Ledger) -> list[list[Block]]:

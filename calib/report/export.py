@@ -15,7 +15,7 @@ from calib.report.document import sections
 from calib.report.figure_list import file_suffixes
 from calib.report.formatting import distinct, printable, side_by_side
 from calib.report.records import synthetic
-from calib.stored.result import ResultRecord
+from calib.schema.result import ResultRecord
 
 _SYNTHETIC = "SYNTHETIC DATA"
 _LATEX = {

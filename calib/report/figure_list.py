@@ -13,7 +13,7 @@ from calib.report.figures.axes import Plot
 from calib.report.figures.readings import readings_of
 from calib.report.records import random_effects
 from calib.report.views import VIEWS, analyses_of, featured, notable
-from calib.stored.result import ResultRecord
+from calib.schema.result import ResultRecord
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

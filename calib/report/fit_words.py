@@ -11,7 +11,7 @@ from calib.report.formatting import formatted
 from calib.report.outputs import Output, factor, outputs_of
 from calib.report.records import own_values, random_effects, typical
 from calib.report.tables import fits, specimens
-from calib.stored.fit import FitRecord, OutputStatisticsRecord, StatisticsRecord
+from calib.schema.fit import FitRecord, OutputStatisticsRecord, StatisticsRecord
 
 _USUAL = {*StatisticsRecord.__annotations__, *OutputStatisticsRecord.__annotations__}
 

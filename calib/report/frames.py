@@ -11,7 +11,7 @@ from calib.report.formatting import distinct
 from calib.report.outputs import outputs_of
 from calib.report.records import synthetic
 from calib.report.tables.specimens import estimates, output_errors
-from calib.stored.analyses import (
+from calib.schema.analyses import (
     BootstrapRecord,
     PosteriorRecord,
     ProfileRecord,
@@ -20,8 +20,8 @@ from calib.stored.analyses import (
     SweepRecord,
     ValidationRecord,
 )
-from calib.stored.fit import DerivedRecord, FitRecord
-from calib.stored.result import ComparisonRecord, ResultRecord
+from calib.schema.fit import DerivedRecord, FitRecord
+from calib.schema.result import ComparisonRecord, ResultRecord
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -20,8 +20,8 @@ from calib.report.ledger import Ledger, leading_of
 from calib.report.records import DOUBTFUL, synthetic
 from calib.report.tables.comparison import comparison
 from calib.report.views import featured
-from calib.stored.fit import FitRecord
-from calib.stored.result import ResultRecord
+from calib.schema.fit import FitRecord
+from calib.schema.result import ResultRecord
 
 if TYPE_CHECKING:
     from jinja2 import Environment

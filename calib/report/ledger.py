@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator
 from calib.common.notices import LEADING
 from calib.report.blocks import NumberedWarning, Warnings
 from calib.report.views import analyses_of
-from calib.stored.analyses import AnalysisRecord
-from calib.stored.fit import FitRecord
-from calib.stored.parts import NoticeRecord
-from calib.stored.result import ComparisonRecord
+from calib.schema.analyses import AnalysisRecord
+from calib.schema.fit import FitRecord
+from calib.schema.parts import NoticeRecord
+from calib.schema.result import ComparisonRecord
 
 _SECTIONS = (
     "columns|parameters|fit|validate|uncertainty|sensitivity|suggest|sweep|plot|outputs|variants|model"

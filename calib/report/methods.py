@@ -7,8 +7,8 @@ from calib.report.outputs import Output, outputs_of
 from calib.report.records import has_priors, noises, random_effects, scheme, shared, typical
 from calib.report.tables.comparison import criterion
 from calib.report.views import VIEWS, analyses_of, featured
-from calib.stored.fit import FitRecord
-from calib.stored.result import ResultRecord
+from calib.schema.fit import FitRecord
+from calib.schema.result import ResultRecord
 
 _SEARCHES = {
     "auto": "Levenberg-Marquardt descents from many starts",

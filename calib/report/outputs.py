@@ -6,8 +6,8 @@ from typing import cast
 
 from calib.report.formatting import formatted
 from calib.report.records import Fitted, typical
-from calib.stored.analyses import HeldOutputRecord
-from calib.stored.fit import (
+from calib.schema.analyses import HeldOutputRecord
+from calib.schema.fit import (
     FitRecord,
     OutputStatisticsRecord,
     PointsRecord,

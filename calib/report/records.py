@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 from calib.common.wording import listing
-from calib.stored.analyses import HeldPointsRecord, ValidationRecord
-from calib.stored.fit import EstimateRecord, FitRecord, NoiseRecord, PointsRecord, SpecimenRecord, Verdict
+from calib.schema.analyses import HeldPointsRecord, ValidationRecord
+from calib.schema.fit import EstimateRecord, FitRecord, NoiseRecord, PointsRecord, SpecimenRecord, Verdict
 
 MOST_PANELS = 12
 MOST_SMALL_PANELS = 35

@@ -17,9 +17,9 @@ from calib.report.plain import brief, lines
 from calib.report.study_toml import parameters_section
 from calib.report.tables import comparison, specimens
 from calib.report.views import VIEWS, analyses_of, featured, notable
-from calib.stored.fit import FitRecord
-from calib.stored.parts import NoticeRecord
-from calib.stored.result import ResultRecord
+from calib.schema.fit import FitRecord
+from calib.schema.parts import NoticeRecord
+from calib.schema.result import ResultRecord
 
 MOST_LINES = 40
 _FOOTER = "This is a summary. `calib show` prints all of a saved result."

@@ -10,8 +10,8 @@ from calib.report.formatting import paragraph
 from calib.report.ledger import Ledger
 from calib.report.plain import brief, spaced, whole
 from calib.report.summary import summary
-from calib.stored.fit import FitRecord
-from calib.stored.result import ResultRecord
+from calib.schema.fit import FitRecord
+from calib.schema.result import ResultRecord
 
 
 def result_text(result: ResultRecord, *, in_full: bool = False) -> str:

@@ -10,8 +10,8 @@ from calib.report.figures import analyses, posterior, scores, sweeps
 from calib.report.records import has_priors
 from calib.report.tables import analyses as tables
 from calib.report.tables.comparison import comparison
-from calib.stored.fit import FitRecord
-from calib.stored.result import ComparisonRecord
+from calib.schema.fit import FitRecord
+from calib.schema.result import ComparisonRecord
 
 if TYPE_CHECKING:
     import pandas as pd

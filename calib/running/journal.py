@@ -2,7 +2,7 @@
 
 A run is resumed by running it again from its seed and looking up what it had already computed.
 Files are only ever appended to, so the worst that a crash leaves is one torn line, which is skipped.
-``calib.stored.checkpoint`` describes the format.
+``calib.schema.checkpoint`` describes the format.
 """
 
 import base64

@@ -14,7 +14,7 @@ from calib.common.errors import CannotWrite, FitError, InputError, located
 from calib.common.notices import Notice
 from calib.fitting.plot_data import add_held_out
 from calib.running.context import current, running
-from calib.stored.fit import FitRecord
+from calib.schema.fit import FitRecord
 from calib.study.fingerprint import fingerprint
 from calib.study.predictions import prediction_table
 from calib.study.result import Result

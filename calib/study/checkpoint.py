@@ -12,8 +12,8 @@ from calib.common.errors import InputError
 from calib.common.wording import listing
 from calib.common.writing import json_text, write_files, writing
 from calib.running.journal import Journal
-from calib.stored.checkpoint import FORMAT, READABLE_VERSIONS, VERSION, HeaderRecord
-from calib.stored.result import FingerprintRecord
+from calib.schema.checkpoint import FORMAT, READABLE_VERSIONS, VERSION, HeaderRecord
+from calib.schema.result import FingerprintRecord
 
 _FOLDER = ".calib-checkpoint"
 

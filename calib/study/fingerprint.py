@@ -11,8 +11,8 @@ from calib.data.dataset import Dataset
 from calib.modelling.declaration import label
 from calib.modelling.model import Model
 from calib.modelling.parameter import Parameter
-from calib.stored.checkpoint import HashedParameter, HashedWork
-from calib.stored.result import FingerprintRecord
+from calib.schema.checkpoint import HashedParameter, HashedWork
+from calib.schema.result import FingerprintRecord
 
 
 def resolved(keys: Json) -> Json:

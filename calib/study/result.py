@@ -14,8 +14,8 @@ from calib.common.checks import one_of
 from calib.common.errors import InputError, describe
 from calib.common.notices import Notice
 from calib.common.writing import json_text, write_files
-from calib.stored.result import FORMAT
-from calib.stored.versions import VERSIONS
+from calib.schema.result import FORMAT
+from calib.schema.versions import VERSIONS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,8 +24,8 @@ if TYPE_CHECKING:
     from calib.data.dataset import Data
     from calib.modelling.model import Model
     from calib.prediction.predictor import Predictor
-    from calib.stored.fit import FitRecord
-    from calib.stored.result import ResultRecord
+    from calib.schema.fit import FitRecord
+    from calib.schema.result import ResultRecord
 
 
 class Result:
@@ -47,7 +47,7 @@ class Result:
     @property
     def warnings(self) -> list[Notice]:
         """Those about the study as a whole. Each fit has its own as well."""
-        return [Notice(**each) for each in self._content["warnings"]]
+        return [Notice(each["code"], each["message"]) for each in self._content["warnings"]]
 
     def to_dict(self) -> Json:
         """The whole content of the result file."""

@@ -15,7 +15,7 @@ from calib.data.dataset import Dataset
 from calib.fitting.each import EachFit
 from calib.running.context import current, running
 from calib.running.workers import Failure
-from calib.stored.fit import FitRecord
+from calib.schema.fit import FitRecord
 from calib.study.file import ONE_FIT_SECTIONS, StudyFile
 from calib.study.fingerprint import fingerprint
 from calib.study.output_folder import PARAMETERS

@@ -6,8 +6,8 @@ from typing import Protocol
 
 from calib.common.arrays import Json
 from calib.common.csv_writing import Columns
-from calib.stored.result import FingerprintRecord
-from calib.stored.versions import result_record
+from calib.schema.result import FingerprintRecord
+from calib.schema.versions import result_record
 from calib.study.fingerprint import resolved
 from calib.study.result import Result
 

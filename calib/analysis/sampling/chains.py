@@ -21,7 +21,7 @@ from calib.fitting.fitted import Fit
 from calib.running.blas import computing
 from calib.running.tasks import run_tasks
 from calib.running.workers import Failure
-from calib.stored.tasks import RoundAnswer
+from calib.schema.tasks import RoundAnswer
 
 _WARM_UP = (40, 40, 60, 100)
 _SHORTEST = 250

@@ -13,7 +13,7 @@ from calib.report.figures.style import label, numbers
 from calib.report.outputs import Quantity
 from calib.report.records import MOST_BARS, MOST_GROUPS, MOST_PANELS, synthetic
 from calib.report.tables.analyses import sobol_indices
-from calib.stored.analyses import (
+from calib.schema.analyses import (
     BootstrapRecord,
     IndicesRecord,
     ProfileRecord,

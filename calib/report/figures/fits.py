@@ -16,8 +16,8 @@ from calib.report.figures.specimens import specimens_figure
 from calib.report.figures.style import label, numbers
 from calib.report.outputs import Quantity
 from calib.report.records import MOST_GROUPS, searched, synthetic, yes_or_no
-from calib.stored.fit import FitRecord
-from calib.stored.result import ComparisonRecord
+from calib.schema.fit import FitRecord
+from calib.schema.result import ComparisonRecord
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist

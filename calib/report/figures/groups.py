@@ -13,7 +13,7 @@ from calib.report.figures.style import numbers
 from calib.report.outputs import Quantity
 from calib.report.records import DOUBTFUL, MOST_BARS, MOST_PANELS, random_effects, synthetic
 from calib.report.tables.specimens import estimates
-from calib.stored.fit import FitRecord
+from calib.schema.fit import FitRecord
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

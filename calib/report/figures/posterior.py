@@ -14,9 +14,9 @@ from calib.report.figures.axes import Plot
 from calib.report.figures.style import numbers
 from calib.report.outputs import Quantity
 from calib.report.records import MOST_CORNER, MOST_PANELS, shared, synthetic
-from calib.stored.analyses import PosteriorRecord
-from calib.stored.fit import EstimateRecord, FitRecord
-from calib.stored.parts import PriorRecord
+from calib.schema.analyses import PosteriorRecord
+from calib.schema.fit import EstimateRecord, FitRecord
+from calib.schema.parts import PriorRecord
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

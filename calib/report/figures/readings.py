@@ -15,8 +15,8 @@ from calib.report.figures.axes import Plot, Scale
 from calib.report.figures.style import numbers
 from calib.report.outputs import Output, Quantity, quantity, series_of
 from calib.report.records import MOST_GROUPS
-from calib.stored.fit import FitRecord, HeldOutRecord, PointsRecord, SeriesRecord
-from calib.stored.parts import CurveRecord
+from calib.schema.fit import FitRecord, HeldOutRecord, PointsRecord, SeriesRecord
+from calib.schema.parts import CurveRecord
 
 _NONE_HELD = HeldOutRecord(row=[], group=[], x=[], observed=[], predicted=[], residual=[], curves=[])
 

@@ -16,9 +16,9 @@ from calib.report.figures.readings import readings_of
 from calib.report.figures.style import label, numbers
 from calib.report.outputs import Output, Quantity, outputs_of
 from calib.report.records import MOST_BARS, Pairs, own_score, synthetic, yes_or_no
-from calib.stored.analyses import FoldRecord, HeldOutputRecord, ValidationRecord
-from calib.stored.fit import FitRecord
-from calib.stored.result import ComparisonRecord
+from calib.schema.analyses import FoldRecord, HeldOutputRecord, ValidationRecord
+from calib.schema.fit import FitRecord
+from calib.schema.result import ComparisonRecord
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist

@@ -19,8 +19,8 @@ from calib.report.figures.style import literal, numbers
 from calib.report.outputs import outputs_of, own_series
 from calib.report.records import MOST_SMALL_PANELS, doubts, synthetic, worst_first
 from calib.report.tables.specimens import output_errors
-from calib.stored.fit import FitRecord, PointsRecord
-from calib.stored.parts import CurveRecord
+from calib.schema.fit import FitRecord, PointsRecord
+from calib.schema.parts import CurveRecord
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -13,7 +13,7 @@ from calib.report.figures.axes import Plot
 from calib.report.figures.style import label, literal, numbers
 from calib.report.outputs import Quantity
 from calib.report.records import synthetic
-from calib.stored.analyses import SweepRecord
+from calib.schema.analyses import SweepRecord
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist

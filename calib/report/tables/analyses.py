@@ -8,7 +8,7 @@ from calib.report.blocks import Table
 from calib.report.cells import Cell, Number, Span, count
 from calib.report.outputs import Quantity
 from calib.report.records import own_score, scheme
-from calib.stored.analyses import (
+from calib.schema.analyses import (
     BootstrapRecord,
     FoldRecord,
     IndicesRecord,

@@ -8,8 +8,8 @@ from calib.report.cells import Cell, Number, cell_text, count
 from calib.report.formatting import formatted
 from calib.report.outputs import Output, factor, outputs_of
 from calib.report.records import own_score, own_values, shared
-from calib.stored.fit import FitRecord
-from calib.stored.result import ComparisonRecord, LeadRecord
+from calib.schema.fit import FitRecord
+from calib.schema.result import ComparisonRecord, LeadRecord
 
 # The finding in which a model counts the rows that lie outside its published range.
 OUTSIDE = "rows_outside_range"

@@ -8,8 +8,8 @@ from calib.report.cells import Cell, Number, Span, count
 from calib.report.formatting import formatted
 from calib.report.outputs import factor, series_of
 from calib.report.records import MOST_PANELS, random_effects, shared
-from calib.stored.fit import DerivedRecord, EstimateRecord, FitRecord
-from calib.stored.parts import PriorRecord
+from calib.schema.fit import DerivedRecord, EstimateRecord, FitRecord
+from calib.schema.parts import PriorRecord
 
 ESTIMATE = ("value", "error", "95 % interval")
 # The most letters of names that head a triangle of correlations on a printed page.

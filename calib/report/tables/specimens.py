@@ -9,8 +9,8 @@ from calib.report.cells import Cell, Number, Span, count
 from calib.report.outputs import outputs_of
 from calib.report.records import DOUBTFUL, doubts, worst_first
 from calib.report.tables.fits import value_of
-from calib.stored.fit import EstimateRecord, FitRecord, SpecimenRecord, Verdict
-from calib.stored.result import ComparisonRecord
+from calib.schema.fit import EstimateRecord, FitRecord, SpecimenRecord, Verdict
+from calib.schema.result import ComparisonRecord
 
 
 def estimates(entry: FitRecord) -> dict[str, dict[str, EstimateRecord]]:

@@ -2,8 +2,8 @@
 
 from typing import Any, Literal, NotRequired, TypeAlias, TypedDict
 
-from calib.stored.analyses import AnalysisRecord, SweepRecord
-from calib.stored.fit import FitRecord
+from calib.schema.analyses import AnalysisRecord, SweepRecord
+from calib.schema.fit import FitRecord
 
 FORMAT = "calib-result"
 

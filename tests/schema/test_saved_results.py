@@ -7,8 +7,8 @@ import pytest
 from pytest import approx
 
 import calib
-from calib.stored.conformity import faults
-from calib.stored.result import ResultRecord
+from calib.schema.conformity import faults
+from calib.schema.result import ResultRecord
 from support import line
 
 

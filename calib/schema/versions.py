@@ -11,9 +11,9 @@ from typing import Any, cast
 
 from calib.common.arrays import plain
 from calib.common.version import __version__
-from calib.stored.fit import FitRecord
-from calib.stored.predictor import ParameterRecord, PredictorRecord
-from calib.stored.result import FORMAT, ResultRecord
+from calib.schema.fit import FitRecord
+from calib.schema.predictor import ParameterRecord, PredictorRecord
+from calib.schema.result import FORMAT, ResultRecord
 
 VERSIONS = (1, 2)
 _LIBRARIES = ("numpy", "scipy", "pyswarms", "optuna", "cmaes")

@@ -2,7 +2,7 @@
 
 from typing import Any, Literal, NotRequired, TypedDict
 
-from calib.stored.parts import Interval, ModelRecord, NoticeRecord, Numbers, PriorRecord, ScoresRecord
+from calib.schema.parts import Interval, ModelRecord, NoticeRecord, Numbers, PriorRecord, ScoresRecord
 
 
 class AnalysisRecord(TypedDict):

@@ -21,7 +21,7 @@ in the folder is never taken for this one's.
 
 from typing import Any, NotRequired, TypeAlias, TypedDict
 
-from calib.stored.result import FingerprintRecord
+from calib.schema.result import FingerprintRecord
 
 FORMAT, VERSION = "calib-checkpoint", 2
 READABLE_VERSIONS = (1, 2)

@@ -6,7 +6,7 @@ speak of the first that was scored.
 
 from typing import Any, Literal, NotRequired, TypeAlias, TypedDict
 
-from calib.stored.analyses import (
+from calib.schema.analyses import (
     BootstrapRecord,
     PosteriorRecord,
     ProfileRecord,
@@ -15,7 +15,7 @@ from calib.stored.analyses import (
     SuggestRecord,
     ValidationRecord,
 )
-from calib.stored.parts import (
+from calib.schema.parts import (
     CurveRecord,
     Interval,
     ModelRecord,
@@ -24,7 +24,7 @@ from calib.stored.parts import (
     PriorRecord,
     ScoresRecord,
 )
-from calib.stored.predictor import PredictorRecord
+from calib.schema.predictor import PredictorRecord
 
 Status: TypeAlias = Literal["converged", "budget", "stalled", "interrupted"]
 Verdict: TypeAlias = Literal[
