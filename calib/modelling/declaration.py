@@ -13,6 +13,7 @@ from calib.data.dataset import Dataset
 from calib.data.names import Fallback
 from calib.modelling.column import Column
 from calib.modelling.column_sources import Source
+from calib.modelling.panel import Panel
 from calib.modelling.parameter import Parameter
 from calib.noise.residuals import Declared
 
@@ -53,6 +54,8 @@ class Declaration:
     axis: str | None = None
     # Whether a row depends on those before it. Left at None, it is found out where it matters.
     history: bool | None = None
+    # How readings are weighed unless the problem says: "tests" or "readings". At None, its kind decides.
+    weights: str | None = None
     # Whether `evaluate` takes many sets of values in one call.
     batched: bool = True
     # Whether one evaluation takes so long that a search should spend as few as it can.
@@ -89,6 +92,15 @@ class Declaration:
         """
         return {}
 
+    def estimates(self, columns: Arrays) -> Mapping[str, float]:
+        """Rough values of any parameters, from which a search sets out as well as from the starts.
+
+        Args:
+            columns: The inputs, with whatever ``prepare`` added, and the readings of the outputs that the
+                data have. Each is shaped (rows,), in the model's unit, with NaN in the gaps.
+        """
+        return {}
+
     def parts(self, inputs: Arrays, values: Arrays) -> Arrays:
         """Named parts of the prediction at ``inputs`` and ``values``, in its unit, for parametric studies."""
         return {}
@@ -104,6 +116,10 @@ class Declaration:
     def findings(self, evaluation: Evaluation) -> Json:
         """What else a fit should report of its ``evaluation``, as a flat table of names and plain values."""
         return {}
+
+    def panels(self, evaluation: Evaluation) -> Iterable[Panel]:
+        """The figures in which its field would show a fit's ``evaluation``, beside the usual ones."""
+        return ()
 
     def adapt(self, columns: Collection[str], parameters: Collection[str]) -> Any:
         """The form of this model that suits data with these of its ``columns``, and these ``parameters``."""
