@@ -10,7 +10,7 @@ from calib.common.notices import Notice
 from calib.modelling.column import Column
 from calib.modelling.declaration import Evaluation
 from calib.modelling.parameter import Parameter
-from calib.models.checks import caution
+from calib.modelling.row_checks import caution
 from calib.models.permeability import D10, EITHER, FLOW, POROSITY, WATER_CONDUCTIVITY, Flow
 
 _QUOTED = "The constants and the range are as later authors quote them. We have not seen the original."

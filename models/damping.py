@@ -11,8 +11,8 @@ from calib.modelling.column import Column
 from calib.modelling.declaration import Evaluation
 from calib.modelling.model import Model
 from calib.modelling.parameter import Parameter
+from calib.modelling.row_checks import caution, refuse
 from calib.models import biot
-from calib.models.checks import caution, refuse
 from calib.models.constants import ATMOSPHERE, GRAVITY, WATER_DENSITY, WATER_VISCOSITY
 from calib.models.permeability import CONDUCTIVITY, POROSITY, SANG, SHAPE, review_shape, sigmoid_permeability
 from calib.models.stiffness import D50, MENQ, MENQ_RANGE, SHEAR_MODULUS, STRESS, UNIFORMITY

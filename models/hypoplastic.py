@@ -11,7 +11,7 @@ from calib.modelling.column import Column
 from calib.modelling.declaration import Evaluation
 from calib.modelling.model import Model
 from calib.modelling.parameter import Parameter
-from calib.models.checks import caution, refuse
+from calib.modelling.row_checks import caution, refuse
 from calib.models.element_test import Specimens
 
 # Rows that agree in these belong to one test, or to its replicas.

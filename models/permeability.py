@@ -12,7 +12,7 @@ from calib.modelling.declaration import Evaluation
 from calib.modelling.evaluate_once import leaves
 from calib.modelling.model import Model
 from calib.modelling.parameter import Parameter
-from calib.models.checks import caution
+from calib.modelling.row_checks import caution
 from calib.models.constants import GRAVITY, WATER_DENSITY, WATER_VISCOSITY
 
 CHUA = (

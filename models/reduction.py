@@ -12,7 +12,7 @@ from calib.modelling.column import Column
 from calib.modelling.declaration import Evaluation
 from calib.modelling.model import Model
 from calib.modelling.parameter import Parameter
-from calib.models.checks import caution
+from calib.modelling.row_checks import caution
 from calib.models.constants import ATMOSPHERE
 from calib.models.damping import DarendeliDamping, MenqDamping
 from calib.models.idle import hold_idle

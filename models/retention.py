@@ -11,7 +11,7 @@ from calib.modelling.column import Column
 from calib.modelling.declaration import Evaluation
 from calib.modelling.model import Model
 from calib.modelling.parameter import Parameter
-from calib.models.checks import caution
+from calib.modelling.row_checks import caution
 from calib.models.idle import hold_idle
 
 

@@ -17,6 +17,7 @@ class Column:
         meaning: What it is, in a few words, for messages and reports.
         default: Its value where the data lack it.
         optional: Whether the data may lack it although it has no default.
+        sparse: Whether a row that leaves this input blank is still used. The model then gets NaN.
         min: The least possible value. Data that break this or the next three are refused.
         max: The greatest possible value.
         above: A value that it must exceed.
@@ -32,6 +33,7 @@ class Column:
     _: KW_ONLY
     default: float | None = None
     optional: bool = False
+    sparse: bool = False
     min: float | None = None
     max: float | None = None
     above: float | None = None

@@ -64,6 +64,10 @@ class Declaration:
     output_factors: Mapping[str, float] = {}
     # Columns that it is given as text, beside its numbers.
     text_inputs: Collection[str] = ()
+    # Whether it tells the groups apart itself, and so takes all their rows in one call despite a history.
+    separates_groups: bool = False
+    # Fixed parameters that still hold another soil's values. Whatever is fitted is "given" them.
+    borrowed: Sequence[str] = ()
 
     def evaluate(self, inputs: Arrays, values: Arrays) -> Any:
         """Predictions that broadcast to (batch, rows), with NaN where the equation does not hold.
@@ -158,6 +162,17 @@ class Declaration:
     def fallback_of(self, name: str) -> Fallback:
         """What one of its inputs stands for if no column has its name."""
         return None if self.columns[name].required else "default"
+
+    def grouped_by(self, group: str | None) -> Self:
+        """This model for a table whose tests that column names, or for one that has no such column."""
+        return self
+
+    def screen(self, columns: Arrays, data: Dataset) -> Iterable[Notice]:
+        """Warnings about readings that are to be fitted. It raises as ``prepare`` does for those that cannot.
+
+        ``columns`` are as in ``estimates``, and ``data`` holds the same rows of the table.
+        """
+        return ()
 
     def offered(self, data: Dataset, sources: Mapping[str, Source], parameters: Collection[str]) -> Self:
         """This model before it is adapted, if the columns that it reads depend on the table."""
