@@ -121,7 +121,8 @@ def review(binding: Binding, evaluation: Evaluation) -> Iterator[Notice]:
         yield Notice(
             "no-prediction",
             f"{label(binding.model)} has no value for {counted(int(undefined.sum()), 'row')}, first at "
-            f"{binding.data.place(binding.rows[undefined.argmax()])}. Check those inputs against its range.",
+            f"{binding.data.place(binding.rows[undefined.argmax()])}.",
+            "Check those inputs against its range.",
         )
     with np.errstate(all="ignore"):
         notices = list(binding.model.review(evaluation))
@@ -139,7 +140,8 @@ def unlisted_parameters(written: Declaration, form: Declaration, named: Collecti
         yield Notice(
             "parameter-assumed",
             f"Neither a column nor listed as a parameter, so taken as a parameter that starts at the value "
-            f"shown: {listing(guessed)}. If one should be a column, correct its name or map it.",
+            f"shown: {listing(guessed)}.",
+            "If one should be a column, correct its name or map it.",
         )
 
 
@@ -149,7 +151,8 @@ def outside_published_range(binding: Binding) -> Iterator[Notice]:
         yield Notice(
             "outside-range",
             f"The published values of {label(binding.model)} are used outside the range they rest on: "
-            f"{beyond}. They can be far off there; refit them to data that cover it.",
+            f"{beyond}. They can be far off there.",
+            "Refit them to data that cover it.",
         )
 
 

@@ -67,6 +67,10 @@ class WrittenFormulas(Written):
     def spec_text(self) -> str | list[str]:
         return self.texts[0] if len(self.texts) == 1 else self.texts
 
+    def _is_one_constant(self, output: str) -> bool:
+        expressions = dict(map(_sides, self.texts))
+        return expressions[output].strip(" `") in self.inputs
+
     def _as_declared(self, by_output: Mapping[str, Any]) -> Any:
         return by_output[self.output] if isinstance(self.output, str) else by_output
 

@@ -33,15 +33,16 @@ def hints(
         if _FACTOR.search(column):
             yield Notice(
                 "unit-in-name",
-                f'The name "{column}" ends in a factor, which was NOT applied. Rename the column, and '
-                f'multiply it with {name} = {{ formula = "...", unit = "..." }} under [columns].',
+                f'The name "{column}" ends in a factor, which was NOT applied.',
+                f'Rename the column, and multiply it with {name} = {{ formula = "...", unit = "..." }} '
+                "under [columns].",
             )
         elif wanted and stated[name] is None and column != name:
             hinted = [unit for _, unit in suffixed_units(column) if units.convertible(unit, wanted)]
             if hinted and abs(units.convert(1, hinted[0], wanted) - 1) > 1e-9:
                 yield Notice(
                     "unit-in-name",
-                    f'The name "{column}" suggests {hinted[0]}, but it was read in {wanted}. '
+                    f'The name "{column}" suggests {hinted[0]}, but it was read in {wanted}.',
                     f'If the name is right, map it as "{column} [{hinted[0]}]".',
                 )
 
@@ -61,5 +62,6 @@ def degree_hints(
         yield Notice(
             "angle-in-degrees",
             f"{listing(found)} is in degrees, but sin, cos and tan take radians, so the values found are "
-            f"likely to be wrong. Write radians({found[0]}) in {place}.",
+            "likely to be wrong.",
+            f"Write radians({found[0]}) in {place}.",
         )

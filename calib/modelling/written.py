@@ -1,13 +1,18 @@
 """What formulas and plain functions share: names that are sorted only when they meet the data."""
 
 from collections.abc import Collection, Mapping, Sequence
+from typing import Self
 
 from calib.common.checks import one_of
-from calib.common.errors import InputError, located
+from calib.common.errors import InputError, UnsuitableData, located
 from calib.common.formula import spelt_as
+from calib.common.wording import listing
+from calib.data.dataset import Dataset
 from calib.data.names import Fallback
+from calib.modelling.binding import find_sources
 from calib.modelling.column import Column
-from calib.modelling.declaration import Declaration
+from calib.modelling.column_sources import Source
+from calib.modelling.declaration import Declaration, label
 from calib.modelling.parameter import Parameter, apply_setting, merge_settings
 
 
@@ -24,6 +29,21 @@ class Written(Declaration):
     def fallback_of(self, name: str) -> Fallback:
         return "parameter" if name in self.starts else super().fallback_of(name)
 
+    def offered(self, data: Dataset, sources: Mapping[str, Source], parameters: Collection[str]) -> Self:
+        """An equation whose every name became a parameter is a constant, and has surely lost its column."""
+        read = find_sources(self, data, sources, parameters, observed=True)[0]
+        for output in self.output_names if self.arithmetic else ():
+            names = self.inputs_of(output)
+            guessed = [name for name in names if self._is_guessed(name, parameters)]
+            if guessed and read.keys().isdisjoint(names) and not self._is_one_constant(output):
+                raise UnsuitableData(
+                    f"{label(self)} reads no column of {data.name}, so {output} would be a constant: it has "
+                    f"no {listing(guessed, last='or')}. Its columns are {listing(data, most=30)}.\n"
+                    'Use those names, or map one: NAME = "COLUMN" under [columns], or --column NAME=COLUMN. '
+                    "If a constant is meant, list every name as a parameter."
+                )
+        return self
+
     def adapt(self, columns: Collection[str], parameters: Collection[str]) -> Declaration:
         spelt = {name: spelt_as(name, [*parameters, *columns]) for name in self.inputs}
         moved = {
@@ -35,8 +55,16 @@ class Written(Declaration):
         kept = {name: column for name, column in kept.items() if name not in moved}
         return self.altered(columns=kept, parameters={**self.parameters, **moved})
 
+    def _is_guessed(self, name: str, parameters: Collection[str]) -> bool:
+        return self.fallback_of(name) == "parameter" and spelt_as(name, parameters) not in parameters
+
+    def _is_one_constant(self, output: str) -> bool:
+        """Whether it is as plainly meant to be a constant as ``y = a`` is."""
+        return len(self.inputs_of(output)) + len(self.parameters) == 1
+
     def _declare(self, names: Sequence[str], parameters: object, columns: Mapping[str, Column]) -> None:
-        settings, outputs = merge_settings({}, parameters or {}), self.output_names
+        settings = merge_settings({}, parameters or {})
+        outputs = self.output_names
         names = [spelt_as(name, [*settings, *columns]) for name in names]
         with located(self.name):
             if not outputs or len(set(outputs)) < len(outputs):

@@ -15,10 +15,11 @@ from calib.common.errors import InputError
 from calib.common.wording import counted
 from calib.common.writing import csv_text, writing
 from calib.data.dataset import Dataset
-from calib.programs.interpolation import interpolate
+from calib.programs.interpolation import Interpolant, interpolate, shape_preserving
 from calib.programs.processes import LOGS, run_command
 from calib.programs.program import INPUTS, Program
 from calib.programs.reading import column_of
+from calib.programs.template import Value, with_point
 from calib.running.context import current
 
 _KEPT_FAILURES = 3
@@ -32,10 +33,11 @@ class Case:
     ``units`` are those in which the outputs and the inputs are wanted, where that is known.
     """
 
-    values: Mapping[str, float | str]
+    values: Mapping[str, Value]
     inputs: Arrays
     rows: int | None
     units: Mapping[str, str | None]
+    interpolant: Interpolant = shape_preserving
 
 
 @dataclass
@@ -52,8 +54,12 @@ class Run:
 def run_program(program: Program, case: Case) -> Run:
     """A failure of the program is given, and not raised, since other values may fare better."""
     # A template of that name takes the place of ours.
-    written = {} if INPUTS in program.copies else {INPUTS: csv_text(case.inputs).encode()}
-    run = Run(written | {name: each.filled(case.values) for name, each in program.templates.items()})
+    run = Run({} if INPUTS in program.copies else {INPUTS: _inputs_file(case.inputs)})
+    try:
+        run.written |= {name: template.filled(case.values) for name, template in program.templates.items()}
+    except InputError as error:
+        run.failure = str(error)
+        return run
     with writing(Path(tempfile.gettempdir())):
         scratch = tempfile.TemporaryDirectory(prefix=current().scratch, ignore_cleanup_errors=True)
     with scratch:
@@ -73,11 +79,15 @@ def run_program(program: Program, case: Case) -> Run:
     return run
 
 
+def _inputs_file(inputs: Arrays) -> bytes:
+    cells = {name: map(with_point, map(repr, values.tolist())) for name, values in inputs.items()}
+    return csv_text(cells).encode()
+
+
 def _lay_out(folder: Path, program: Program, written: Mapping[str, bytes]) -> None:
+    files = {name: copy.content for name, copy in program.copies.items()} | dict(written)
     with writing(folder.parent):
-        for name, content in (
-            {name: each.content for name, each in program.copies.items()} | {**written}
-        ).items():
+        for name, content in files.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_bytes(content)
             if name in program.templates or (name in program.copies and program.copies[name].executable):
@@ -110,7 +120,7 @@ def _at_rows(program: Program, table: Dataset, case: Case) -> dict[str, Array]:
     outputs = {name: column_of(table, source, name, case.units.get(name)) for name in program.outputs}
     if along:
         computed = column_of(table, source, along, case.units.get(along))
-        return interpolate(along, computed, outputs, case.inputs[along])
+        return interpolate(along, computed, outputs, case.inputs[along], case.interpolant)
     if case.rows is not None and len(table) != case.rows:
         raise InputError(
             f"{source} has {counted(len(table), 'row')} for {counted(case.rows, 'measured row')}. Make the "

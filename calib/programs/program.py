@@ -5,6 +5,7 @@ import os
 import shutil
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from os import PathLike
 from pathlib import Path, PureWindowsPath
 from typing import Any, NamedTuple
@@ -14,7 +15,7 @@ from calib.common.checks import number, table_of, text
 from calib.common.errors import InputError, located
 from calib.common.reading import read_bytes
 from calib.programs.reading import Parser, TableFile
-from calib.programs.template import PLACEHOLDER, Template
+from calib.programs.template import PLACEHOLDER, Placeholder, Template
 
 KEYS = ("command", "write", "copy", "read", "output", "along", "timeout")
 INPUTS = "inputs.csv"
@@ -72,6 +73,12 @@ class Program:
     def name(self) -> str:
         return PureWindowsPath(self.command[0]).name
 
+    @cached_property
+    def placeholders(self) -> list[Placeholder]:
+        return [
+            placeholder for template in self.templates.values() for placeholder in template.placeholders()
+        ]
+
     @property
     def settings(self) -> list[object]:
         """All that its results depend on, but for its files."""
@@ -86,7 +93,10 @@ class Program:
         endings = (
             _WINDOWS_ENDINGS if os.name == "nt" and not named.lower().endswith(_WINDOWS_ENDINGS) else [""]
         )
-        for place in [str(self.home / named), *[named] * ("/" not in named)]:
+        places = [str(self.home / named)]
+        if "/" not in named:
+            places.append(named)
+        for place in places:
             for ending in endings:
                 if found := shutil.which(place + ending):
                     return str(Path(found).absolute())

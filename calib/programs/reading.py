@@ -14,29 +14,41 @@ from calib.common.arrays import Array, Json
 from calib.common.checks import table_of, unknown
 from calib.common.errors import InputError, describe, located
 from calib.common.python_files import run_file
+from calib.common.reading import read_bytes
 from calib.common.wording import listing, nearest
 from calib.data import units
 from calib.data.dataset import Dataset, as_dataset
+from calib.io.selection import where
 from calib.io.table import read_table
+from calib.programs.fortran import respelt
 
 
 @dataclass(frozen=True)
 class TableFile:
-    """A file in the program's folder, and the keywords of ``read_table`` for it."""
+    """A file in the program's folder, with the keywords of ``read_table`` and a ``where`` for it."""
 
     name: str
     options: Json
 
     def __post_init__(self) -> None:
-        table_of("read", self.options, ["file", *list(inspect.signature(read_table).parameters)[1:]])
+        table_of("read", self.options, ["file", "where", *list(inspect.signature(read_table).parameters)[1:]])
 
     def read(self, folder: Path, outputs: Sequence[str]) -> Dataset:
-        if not ((folder / self.name).is_file() or ("*" in self.name and any(folder.glob(self.name)))):
+        paths = folder.glob(self.name) if "*" in self.name else [folder / self.name]
+        files = [path for path in paths if path.is_file()]
+        if not files:
             raise InputError(
                 f"the program ended without writing {self.name}. Its folder holds {_files_in(folder)}. "
                 "Set read to the file that it writes, and see that the command waits until that is done."
             )
-        return read_table(folder / self.name, **self.options)
+        for file in files:
+            content = read_bytes(file)
+            if (plain := respelt(content, file.name)) != content:
+                file.write_bytes(plain)
+        options = dict(self.options)
+        condition = options.pop("where", None)
+        table = read_table(folder / self.name, **options)
+        return table if condition is None else where(table, condition)
 
 
 @dataclass(frozen=True)

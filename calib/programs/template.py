@@ -5,19 +5,68 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from calib.common.errors import InputError
 
 PLACEHOLDER = re.compile(rb"\{\{([^{}:\r\n]*)(?::([^{}\r\n]*))?\}\}")
+# The parts of a Python format before its width, and the width.
+_LAYOUT = re.compile(r"(?P<flags>(?:.?[<>=^])?[-+ ]?z?)#?(?P<rest>(?P<width>\d*).*)")
 # CalculiX, for one, reads only 20 characters of a number.
 _DEFAULT_FORMAT = ".12g"
+
+# A quantity, a count or a label.
+Value: TypeAlias = float | int | str
 
 
 class Placeholder(NamedTuple):
     name: str
     format: str
+    file: str
     line: int
+
+    def __str__(self) -> str:
+        return "{{" + ":".join(filter(None, [self.name, self.format])) + "}}"
+
+    @property
+    def place(self) -> str:
+        return f"{self.file}, line {self.line}"
+
+    @property
+    def is_integer(self) -> bool:
+        return self.format.endswith("d")
+
+    def written(self, value: Value) -> str:
+        """The value as the program gets it. One that the program would misread is refused."""
+        cell = _formatted(value, self.format)
+        if cell is None:
+            raise self._refusal(value, f'cannot be written as "{self.format}"', "Change its format.")
+        width = int(_layout(self.format)["width"] or len(cell))
+        if len(cell) > width:
+            raise self._refusal(
+                value,
+                f'needs {len(cell)} characters, as "{cell}", and so would shift the fields after it',
+                "Give it fewer decimals or an exponent, or no width if the program reads free fields.",
+            )
+        if not isinstance(value, str) and value and not re.search("[1-9]", cell):
+            raise self._refusal(
+                value,
+                f'would be written as "{cell.strip()}"',
+                f"Give it an exponent, as in {self._replace(format=f'{max(width, 10)}.3e')}.",
+            )
+        return cell
+
+    def rounding(self, values: Iterable[float]) -> float:
+        """The most by which the program would read one of these values wrongly."""
+        errors = [0.0]
+        for value in values:
+            with suppress(ValueError):
+                errors.append(abs(float(_formatted(value, self.format) or "") - value))
+        return max(errors)
+
+    def _refusal(self, value: Value, cause: str, remedy: str) -> InputError:
+        shown = f'"{value}"' if isinstance(value, str) else f"{value:.12g}"
+        return InputError(f"{self.place}, {self}: {self.name} is {shown}, which {cause}. {remedy}")
 
 
 @dataclass(frozen=True)
@@ -30,10 +79,11 @@ class Template:
     def __post_init__(self) -> None:
         if self.content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
             raise InputError(f"{self.name} is in UTF-16, which programs seldom read. Save it again as UTF-8.")
-        for each in self.placeholders():
-            if not each.name or all(_formatted(sample, each.format) is None for sample in (1.0, "text")):
+        for placeholder in self.placeholders():
+            writable = any(_formatted(sample, placeholder.format) for sample in (1.0, "text"))
+            if not (placeholder.name and writable):
                 raise InputError(
-                    f"{self.place(each)}: this placeholder cannot be read. "
+                    f"{placeholder.place}: this placeholder cannot be read. "
                     "Write it as {{name}}, or with a Python format, as in {{name:.6e}} or {{name:10.3f}}."
                 )
         for number, line in enumerate(PLACEHOLDER.sub(b"", self.content).splitlines(), 1):
@@ -44,48 +94,50 @@ class Template:
 
     def placeholders(self) -> Iterator[Placeholder]:
         for number, line in enumerate(self.content.splitlines(), 1):
-            for found in PLACEHOLDER.finditer(line):
-                yield Placeholder(*_parts(found), number)
+            for match in PLACEHOLDER.finditer(line):
+                form = (match[2] or b"").decode("ascii", "replace")
+                yield Placeholder(_decoded(match[1]).strip(), form.strip(), self.name, number)
 
     def place(self, placeholder: Placeholder) -> str:
-        return f"{self.name}, line {placeholder.line}"
+        return placeholder.place
 
     def rounding(self, placeholder: Placeholder, values: Iterable[float]) -> float:
-        """The most by which the program would read one of these values wrongly."""
-        errors = [0.0]
-        for value in values:
-            with suppress(ValueError):
-                errors.append(abs(float(_formatted(value, placeholder.format) or "") - value))
-        return max(errors)
+        return placeholder.rounding(values)
 
-    def filled(self, values: Mapping[str, float | str]) -> bytes:
-        def fill(found: re.Match[bytes]) -> bytes:
-            name, form = _parts(found)
-            if (written := _formatted(values[name], form)) is None:
-                raise InputError(
-                    f'{self.name}: {name} is {values[name]!r}, which cannot be written as "{form}". '
-                    "Change the placeholder's format."
-                )
-            return written.encode()
-
+    def filled(self, values: Mapping[str, Value]) -> bytes:
+        cells = (placeholder.written(values[placeholder.name]) for placeholder in self.placeholders())
         # Notepad's byte-order mark would hide the first keyword from the program.
-        return PLACEHOLDER.sub(fill, self.content.removeprefix(codecs.BOM_UTF8))
+        return PLACEHOLDER.sub(lambda _: next(cells).encode(), self.content.removeprefix(codecs.BOM_UTF8))
 
 
-def _parts(found: re.Match[bytes]) -> tuple[str, str]:
+def with_point(number: str) -> str:
+    """Fortran's F10.3 reads 100 as 0.1 and 1e-05 as 1e-8: without a point, the last digits are decimals."""
+    return re.sub(r"^-?\d+(?=e|$)", r"\g<0>.0", number)
+
+
+def _decoded(name: bytes) -> str:
     try:
-        name = found[1].decode()
+        return name.decode()
     except UnicodeDecodeError:
-        name = found[1].decode("cp1252", "replace")
-    return name.strip(), (found[2] or b"").decode("ascii", "replace").strip()
+        return name.decode("cp1252", "replace")
 
 
-def _formatted(value: float | str, form: str) -> str | None:
+def _layout(form: str) -> re.Match[str]:
+    layout = _LAYOUT.match(form)
+    assert layout, "every part of the pattern is optional"
+    return layout
+
+
+def _formatted(value: Value, form: str) -> str | None:
     try:
-        if isinstance(value, str):
+        if isinstance(value, str) or (isinstance(value, int) and not re.search(r"[.efgEFG]", form)):
             return format(value, form)
         if form.endswith("d"):
             return format(int(value), form) if float(value).is_integer() else None
-        return format(float(value), form or _DEFAULT_FORMAT)
+        if not form:
+            return with_point(format(value, _DEFAULT_FORMAT))
+        cell = format(float(value), form)
+        # Python's alternate form always has a point.
+        return cell if "." in cell else format(float(value), _layout(form).expand(r"\g<flags>#\g<rest>"))
     except ValueError:
         return None

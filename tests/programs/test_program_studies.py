@@ -218,7 +218,7 @@ def test_a_changed_file_refuses_a_resume(command, in_process, file, old):
 def test_check_runs_the_program_once_and_shows_both_ends(command):
     shown = command("check lab/study.toml")
     assert (shown.status, runs()) == (0, TESTS[:1])
-    assert all(each in shown.out for each in ("20|1|50|$(A); B", "strain,cell", "2 rows from out.csv"))
+    assert all(each in shown.out for each in ("20.0|1.0|50.0|$(A); B", "strain,cell", "2 rows from out.csv"))
     assert re.search(r"4 +130 +143.9", shown.out)
     Path("limit").write_text("0")
     failed = command("check lab/study.toml --json")

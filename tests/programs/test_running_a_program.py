@@ -63,7 +63,7 @@ def is_gone(pid):
 
 def test_a_template_changes_nothing_but_its_placeholders():
     content = b"\xef\xbb\xbf*E \xb0\r\n{{E}}, {{ nu:.3e }}|{{n:4d}}|{{n}}|{{name}} {x} ${y} {{1, 2}, {3}}\r\n"
-    values = {"E": 1.2345678901234567e-05, "nu": 0.3, "n": 20.0, "name": "$(a); b"}
+    values = {"E": 1.2345678901234567e-05, "nu": 0.3, "n": 20, "name": "$(a); b"}
     filled = b"*E \xb0\r\n1.23456789012e-05, 3.000e-01|  20|20|$(a); b {x} ${y} {{1, 2}, {3}}\r\n"
     assert Template("deck", content).filled(values) == filled
 
