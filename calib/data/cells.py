@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,7 +27,9 @@ _DIGITS = {
     for mark, other in (".,", ",.")
 }
 _EITHER_WAY = re.compile(r"(?!0)\d{1,3}[.,]\d{3}")
-_LIMIT = re.compile(r"[<>≤≥]=?\s*[-+−]?[.,]?\d.*")
+_SIDES = dict.fromkeys("<≤⩽≦＜", -1) | dict.fromkeys(">≥⩾≧＞", 1)
+LIMIT_SIGN = re.compile(rf"[{''.join(_SIDES)}]=?\s*")
+_LIMIT = re.compile(rf"{LIMIT_SIGN.pattern}[-+−]?[.,]?\d.*")
 _DATE = re.compile(r"(?:\d{1,4}([-/.])\d\d?\1\d{2,4}|\d\d?[- ][A-Za-z]{3}[- ]\d{2,4}|\d\d?:\d\d)(?:[ T:].*)?")
 _ERROR = re.compile(r"#(?:N/A|[A-Z/0_]+[!?]|#+)")
 _FORMULA = re.compile("=[^=]")
@@ -34,6 +37,21 @@ _UNLIKE_AN_ID = re.compile(r"\n(?![1-9]\d*+(?:\.\d++)?\n)(.+)")
 ID_NAME = re.compile(
     r"(?i)(?:^|[\W_])(?:id|ref|no|nr|code|name|label|specimen|sample|test|hole|borehole|site|group)\.?$"
 )
+
+
+class _Number(NamedTuple):
+    """A number as it is written. ``side`` is -1 for a limit such as <5, and 1 for one such as >5."""
+
+    side: int
+    sign: str
+    digits: str
+    exponent: str
+    unit: str
+
+    @property
+    def is_unsettled(self) -> bool:
+        """Whether its one mark could be decimal or part the thousands, as in 1,234."""
+        return not self.exponent and bool(_EITHER_WAY.fullmatch(self.digits))
 
 
 class Stored(str):
@@ -55,6 +73,17 @@ def is_gap(cell: str) -> bool:
 def is_value(cell: str) -> bool:
     """Whether a cell holds a measurement, even one that cannot be used, and so is no name or note."""
     return bool(_parts(cell) or _LIMIT.fullmatch(cell) or _ERROR.fullmatch(cell) or _FORMULA.match(cell))
+
+
+def split_limits(cells: Array) -> tuple[Array, Array]:
+    """The cells without the signs that make them limits, and -1 for each "<", 1 for each ">" or else 0."""
+    bare = cells.astype(object)
+    sides = np.zeros(len(cells), int)
+    for index, cell in enumerate(bare.tolist()):
+        if cell.lstrip()[:1] in _SIDES and (number := _parts(cell)):
+            bare[index] = type(cell)(LIMIT_SIGN.sub("", cell, count=1))
+            sides[index] = number.side
+    return bare, sides
 
 
 def parse_column(cells: Array, marks: str | None, unit: str | None) -> Array:
@@ -85,20 +114,20 @@ def parse_column(cells: Array, marks: str | None, unit: str | None) -> Array:
 def parse_cell(cell: str, marks: str = ".", unit: str | None = None) -> float:
     if is_gap(cell):
         return math.nan
-    if not (parts := _parts(cell)):
+    number = _parts(cell)
+    if number is None or number.side:
         raise InputError(_fault(cell.strip()))
-    sign, digits, exponent, own_unit = parts
-    value = float(f"{sign}{_with_point(cell, digits, marks, exponent)}e{exponent or 0}")
+    value = float(f"{number.sign}{_with_point(cell, number, marks)}e{number.exponent or 0}")
     if not math.isfinite(value):
         raise InputError(f'"{cell}" is too large for a number. Correct it.')
-    if not own_unit or own_unit == unit:
+    if not number.unit or number.unit == unit:
         return value
     if unit is None:
         raise InputError(
             f'"{cell}" has a unit, but other numbers in the column have none. '
             "Write all in one unit, and put it in the header."
         )
-    return float(units.convert(value, own_unit, unit))
+    return float(units.convert(value, number.unit, unit))
 
 
 def shown_marks(cells: Sequence[str]) -> str | None:
@@ -107,31 +136,34 @@ def shown_marks(cells: Sequence[str]) -> str | None:
     whole = "\n".join(cells)
     unanimous = not ("." in whole and "," in whole) and not re.search(r"[.,]\d{3}[.,]", whole)
     for cell in cells if "." in whole or "," in whole else ():
-        if not isinstance(cell, Stored) and (parts := _parts(cell)) and not _is_unsettled(*parts[1:3]):
-            fitting = [mark for mark in votes if _DIGITS[mark].fullmatch(parts[1])]
+        if not isinstance(cell, Stored) and (number := _parts(cell)) and not number.is_unsettled:
+            fitting = [mark for mark in votes if _DIGITS[mark].fullmatch(number.digits)]
             if len(fitting) == 1:
                 votes[fitting[0]] += 1
                 if unanimous:
                     break
-                grouped |= {_other(fitting[0])}.intersection(parts[1])
+                grouped |= {_other(fitting[0])}.intersection(number.digits)
     mark = max(votes, key=votes.__getitem__)
-    return mark + _other(mark) * (_other(mark) in grouped) if votes[mark] else None
+    if not votes[mark]:
+        return None
+    return mark + _other(mark) if _other(mark) in grouped else mark
 
 
 def unsettled(cells: Iterable[str], mark: str) -> str | None:
     """The first number like 1,234, in which this mark could be decimal or part the thousands."""
     for cell in cells:
-        parts = _parts(cell) if mark in cell and not isinstance(cell, Stored) else None
-        if parts and _is_unsettled(*parts[1:3]):
+        number = _parts(cell) if mark in cell and not isinstance(cell, Stored) else None
+        if number and number.is_unsettled:
             return cell
     return None
 
 
 def carried_unit(cells: Sequence[str] | Array) -> str | None:
     """The unit of a column in which every number has one beside it, as in "35 %"."""
-    first = next(filter(None, map(_parts, cells[:50])), None)
-    if first and first[3] and all(parts[3] for parts in map(_parts, cells) if parts):
-        return first[3]
+    unit = next((number.unit for number in map(_parts, cells[:50]) if number and number.unit), None)
+    # A limit is often written without the unit that the readings have.
+    if unit and all(number.unit or number.side for number in map(_parts, cells) if number):
+        return unit
     return None
 
 
@@ -170,9 +202,11 @@ def _plain_numbers(cells: list[str], mark: str) -> Array | None:
 
 
 @lru_cache(maxsize=4096)
-def _parts(cell: str) -> tuple[str, str, str, str] | None:
-    """The sign, digits, exponent and unit of a number."""
+def _parts(cell: str) -> _Number | None:
     text = cell.strip()
+    side = _SIDES.get(text[:1], 0)
+    if side:
+        text = LIMIT_SIGN.sub("", text, count=1)
     if not text.isascii():
         text = re.sub(r"(?<=10)[⁰¹²³⁴-⁹⁻⁺]+", lambda power: "^" + power[0].translate(_RAISED), text)
         text = text.translate(_TYPOGRAPHY)
@@ -185,27 +219,24 @@ def _parts(cell: str) -> tuple[str, str, str, str] | None:
         unit[0] in "/-–—(" or (re.fullmatch(r"[A-Z]", text[match.start("unit") :]) and " " not in text)
     ):
         return None
-    return (
-        (match["sign"], match["digits"], match["exponent"] or "", unit) if not unit or is_unit(unit) else None
-    )
-
-
-def _is_unsettled(digits: str, exponent: str) -> bool:
-    return not exponent and bool(_EITHER_WAY.fullmatch(digits))
+    if unit and not is_unit(unit):
+        return None
+    return _Number(side, match["sign"], match["digits"], match["exponent"] or "", unit)
 
 
 def _other(mark: str) -> str:
     return "," if mark == "." else "."
 
 
-def _with_point(cell: str, digits: str, marks: str, exponent: str) -> str:
-    if _is_unsettled(digits, exponent) and digits[-4] not in marks:
+def _with_point(cell: str, number: _Number, marks: str) -> str:
+    digits = number.digits
+    if number.is_unsettled and digits[-4] not in marks:
         raise InputError(
             f'"{cell}" could be {digits[:-4]}{digits[-3:]} or {digits[:-4]}.{digits[-3:]}. '
             'Say which mark is the decimal one, with decimal = "." or decimal = ",", or rewrite the number.'
         )
     mark = marks[:1] or "."
-    if not _DIGITS[mark].fullmatch(digits) or (exponent and _other(mark) in digits):
+    if not _DIGITS[mark].fullmatch(digits) or (number.exponent and _other(mark) in digits):
         raise InputError(
             f'"{cell}" does not fit the decimal mark of this column, which is "{mark}". '
             "Write all its numbers with the same mark."
@@ -220,9 +251,9 @@ def _fault(cell: str) -> str:
             f"the formula {shown} has no saved value. "
             "Open the file in a spreadsheet program and save it, so that the value is stored."
         )
-    if _LIMIT.fullmatch(cell):
-        cause = "is a limit, not a measured value. Write the value to use"
-    elif _ERROR.fullmatch(cell):
+    if _parts(cell):
+        return f"{shown} is a limit, not a measured value. Only an output of the model may hold a limit."
+    if _ERROR.fullmatch(cell):
         cause = "is a spreadsheet error, not a number. Mend its formula"
     elif _DATE.fullmatch(cell):
         cause = "is a date or a time, not a number. Format the cell as a number and type it again"

@@ -4,7 +4,7 @@ import hashlib
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import lru_cache
@@ -16,8 +16,9 @@ from calib.common.arrays import Array, read_only
 from calib.common.errors import InputError
 from calib.common.notices import Notice
 from calib.common.wording import listing, nearest
-from calib.data.cells import are_ids, parse_column
-from calib.data.from_python import as_label, columns_of, named_columns
+from calib.data.cells import are_ids, parse_column, split_limits
+from calib.data.from_python import as_label, as_labels, columns_of, named_columns
+from calib.data.labels import joined_labels
 from calib.data.layout import Layout
 from calib.data.origin import Origin, Piece
 from calib.data.timeline import Timeline, find_timelines
@@ -155,11 +156,24 @@ class Dataset:
         if cells.dtype.kind == "f":
             return cells
         if name not in self._parsed:
-            try:
-                self._parsed[name] = read_only(self._parse(name))
-            except InputError as error:
-                raise InputError(f"{self.place(error.row or 0, name)}: {error}") from None
+            self._parsed[name] = self._parse(name, cells)
         return self._parsed[name]
+
+    def limited(self, name: str) -> tuple[Array, Array]:
+        """Read a column in which some readings lie beyond a limit, such as "<1e-9" or ">600".
+
+        Args:
+            name: The column's name, in any letter case and spacing.
+
+        Returns:
+            The numbers, with its limit for such a reading; and for each row -1 if the reading lies
+            below its limit, 1 if above, and otherwise 0.
+        """
+        name = self.require(name)
+        with suppress(InputError):
+            return self.numbers(name), np.zeros(len(self), int)
+        cells, sides = split_limits(self.columns[name])
+        return self._parse(name, cells), sides
 
     def labels(self, name: str) -> Array:
         """Read a column as text.
@@ -170,11 +184,7 @@ class Dataset:
         Returns:
             Each cell as it was written, with "" for a gap.
         """
-        cells: Array = self.columns[self.require(name)]
-        if cells.dtype.kind != "f":
-            return cells.astype(object, copy=False)
-        distinct, index = np.unique(cells, return_inverse=True)
-        return np.array([as_label(value) for value in distinct.tolist()], dtype=object)[index]
+        return as_labels(self.columns[self.require(name)])
 
     def unit(self, name: str) -> str | None:
         """Find the unit of a column's numbers. Times are in seconds.
@@ -234,6 +244,28 @@ class Dataset:
         taken._parsed.update({name: read_only(numbers[index]) for name, numbers in self._parsed.items()})
         return taken
 
+    def keyed(self, key: str | Sequence[str]) -> tuple["Dataset", str]:
+        """A table with one column that names the groups of this key, and that column's name.
+
+        The labels of several columns are joined, as H1/U2, in a column named like "hole/sample".
+        """
+        parts = [key] if isinstance(key, str) else list(key)
+        if not parts:
+            raise InputError('the list of columns is empty. Name them, as in ["hole", "sample"].')
+        if len(parts) == 1 or ("/".join(parts) in self and not all(part in self for part in parts)):
+            return self, self.require("/".join(parts))
+        parts = [self.require(part) for part in parts]
+        name = "/".join(parts)
+        labels = joined_labels([self.labels(part) for part in parts])
+        if name not in self.columns:
+            times = {column: timeline.keyed(name, parts) for column, timeline in self._times.items()}
+            table = replace(self, columns={**self.columns, name: labels}, _times=times)
+            return table, table.require(name)
+        present = self.labels(name)
+        if not len(set(labels)) == len(set(present)) == len(set(zip(labels, present, strict=True))):
+            raise InputError(f'{self.name} has a column "{name}" that is not this key. Rename it.')
+        return self, name
+
     def timed_by(self, group: str | None) -> "Dataset":
         """The same table with clock times and dates counted from the first row that each group ever had."""
         if not self._times or group is None:
@@ -278,24 +310,39 @@ class Dataset:
         """The table as a DataFrame. Its ``attrs`` keep the units and the synthetic mark."""
         import pandas as pd
 
-        frame = pd.DataFrame({name: self[name] for name in self})
+        frame = pd.DataFrame({name: self._framed(name) for name in self})
         frame.attrs.update(units=dict(self.units), synthetic=self.synthetic)
         return frame
 
-    def _parse(self, name: str) -> Array:
+    def _framed(self, name: str) -> Array:
+        """A column for a DataFrame, which knows neither decimal commas nor the units of stacked tables."""
+        column = self[name]
+        if column.dtype.kind == "f" or not split_limits(column)[1].any():
+            return column
+        try:
+            values, sides = self.limited(name)
+        except InputError:
+            return column
+        cells = values.astype(object)
+        for index in np.flatnonzero(sides):
+            cells[index] = ("<" if sides[index] < 0 else ">") + as_label(cells[index])
+        return cells
+
+    def _parse(self, name: str, cells: Array) -> Array:
         unit = self.unit(name)
-        if name in self._times:
-            return convert(self._times[name].seconds(), "s", unit or "s")
-        if name not in self._origins:
-            return parse_column(self.columns[name], self._marks.get(name), unit)
+        rows = np.arange(len(self))
         numbers = np.empty(len(self))
-        for piece, rows in self._origins[name].by_piece():
-            try:
-                values = parse_column(self.columns[name][rows], piece.marks, piece.unit or unit)
+        try:
+            if name in self._times:
+                return read_only(convert(self._times[name].seconds(), "s", unit or "s"))
+            if name not in self._origins:
+                return read_only(parse_column(cells, self._marks.get(name), unit))
+            for piece, rows in self._origins[name].by_piece():
+                values = parse_column(cells[rows], piece.marks, piece.unit or unit)
                 numbers[rows] = values if piece.unit is None else convert(values, piece.unit, unit or "")
-            except InputError as error:
-                raise InputError(str(error), row=int(rows[error.row or 0])) from None
-        return numbers
+        except InputError as error:
+            raise InputError(f"{self.place(int(rows[error.row or 0]), name)}: {error}") from None
+        return read_only(numbers)
 
 
 def as_dataset(data: Data) -> Dataset:

@@ -10,6 +10,8 @@ import numpy as np
 from calib.common.arrays import Array
 from calib.common.errors import InputError
 from calib.common.notices import Notice
+from calib.data.from_python import as_labels
+from calib.data.labels import joined_labels
 from calib.data.time_series import TimeSeries, find_series
 from calib.data.times import DAY, is_time
 
@@ -68,6 +70,15 @@ class Timeline:
         """The same, knowing also those of a table's columns that are new to it."""
         new = {name: (cells, self.index) for name, cells in columns.items() if name not in self.columns}
         return replace(self, columns={**self.columns, **new}) if new else self
+
+    def keyed(self, name: str, parts: Sequence[str]) -> "Timeline":
+        """The same, knowing the joined key of these columns also in the rows that were left out."""
+        size = sum(len(series.cells) for series in self.series)
+        labels = np.full((len(parts), size), "", object)
+        for row, part in zip(labels, parts, strict=True):
+            cells, index = self.columns[part]
+            row[index] = as_labels(cells)
+        return replace(self, columns={**self.columns, name: (joined_labels(list(labels)), np.arange(size))})
 
     @property
     def kind(self) -> str:

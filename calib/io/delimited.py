@@ -11,7 +11,7 @@ from itertools import islice, tee
 from operator import methodcaller
 
 from calib.common.errors import InputError
-from calib.data.cells import is_value
+from calib.data.cells import LIMIT_SIGN, is_value
 from calib.data.unit_spellings import is_unit
 from calib.io.find_table import is_reading, is_remark, is_unit_row, is_wording, values_in
 from calib.io.grid import Grid, Row, check_size, tidy
@@ -198,13 +198,14 @@ def _spaced(lines: Iterable[str], sample: list[str]) -> Iterator[tuple[int, Row]
 
 
 def _words(line: str) -> Row:
-    """A line split at spaces, with "d50 [mm]" and "35 %" kept whole."""
-    if not re.search(r'["\[(%]', line):
+    """A line split at spaces, with "d50 [mm]", "35 %" and "< 5" kept whole."""
+    if not re.search(r'["\[(%]', line) and not LIMIT_SIGN.search(line):
         return line.split()
     words: Row = []
     for word in _WORD.findall(line):
         named = words and word[0] in "[(" and words[-1][-1:] not in "])-" and not is_value(words[-1])
-        if named or (words and word == "%" and is_value(words[-1])):
+        limit = words and LIMIT_SIGN.fullmatch(words[-1]) and is_value(word)
+        if named or limit or (words and word == "%" and is_value(words[-1])):
             words[-1] += f" {word}"
         else:
             words.append(word[1:-1].replace('""', '"') if word[0] == word[-1] == '"' else word)
