@@ -6,6 +6,7 @@ from scipy.optimize import brentq
 from calib.models import grouting
 
 RIG = {"flow": "100 mL/min", "diameter": "5 cm", "length": "1 m", "viscosity": "1.1 mPa s"}
+PAPER = RIG | {"curve": "parabola"}
 POSITIONS = np.array([0, 0.05, 0.15, 0.25, 0.45, 0.75])
 REFERENCE = np.array([150, 137.3, 113.7, 92.5, 57.3, 22.5])
 SAND = {"clean_size": 0.2948, "initial_porosity": 0.441}
@@ -24,11 +25,15 @@ def rising(count=200):
 
 
 def analyse(pressures, **options):
-    return grouting.column(log_of(pressures), **RIG | options)
+    return grouting.column(log_of(pressures), **PAPER | options)
 
 
 def codes(history):
-    return {notice.code for notice in history.notices} - {"constants-assumed", "static-head-ignored"}
+    return {notice.code for notice in history.notices} - {
+        "constants-assumed",
+        "static-head-ignored",
+        "static-head-read",
+    }
 
 
 def true_porosity(permeability, factor=300, size=0.2948, slope=0.0038):

@@ -9,13 +9,14 @@ import numpy as np
 from calib.common.arrays import Array, Arrays
 from calib.common.checks import number, one_of
 from calib.common.errors import InputError, describe
-from calib.common.formula import spelt_as
+from calib.common.formula import Formula, spelt_as
 from calib.common.notices import Notice
 from calib.common.wording import counted, listing
 from calib.data.dataset import Data, as_dataset
 from calib.modelling.binding import ASSUMPTIONS, Binding, adapted, bind, find_sources, read_columns
 from calib.modelling.column_sources import parse_sources
 from calib.modelling.declaration import Declaration, Evaluation, label
+from calib.modelling.parameter import Parameter
 from calib.modelling.paths import has_history, refuse_broken_paths
 from calib.modelling.predictions import as_declared, by_output, predictions
 from calib.noise.residuals import residual_of
@@ -40,7 +41,8 @@ class Outcome:
 
     @property
     def residuals(self) -> Any:
-        binding, found = self.binding, {}
+        binding = self.binding
+        residuals = {}
         for name in binding.outputs:
             scale = residual_of(binding.model.residual, name)
             observed, predicted = binding.columns[name], self.outputs[name][binding.rows]
@@ -48,8 +50,8 @@ class Outcome:
                 with binding.placing():
                     scale.check(observed)
             with np.errstate(all="ignore"):
-                found[name] = binding.laid_out(scale(predicted, observed))
-        return as_declared(binding.model, found)
+                residuals[name] = binding.laid_out(scale(predicted, observed))
+        return as_declared(binding.model, residuals)
 
     @property
     def cautions(self) -> list[Notice]:
@@ -66,16 +68,16 @@ def evaluate_once(
     observed: bool = False,
 ) -> Outcome:
     """Evaluate a model at its starts, which are the published values, but for the ``values`` given."""
-    table, sources, given = as_dataset(data), parse_sources(columns or {}), dict(values or {})
+    table = as_dataset(data)
+    sources = parse_sources(columns or {})
+    given = dict(values or {})
     form = adapted(model, table, sources, given, observed=observed)
     binding = bind(form, table, sources, observed=observed and not has_history(form))
     if has_history(form):
         refuse_broken_paths(read_columns(form, table, sources, observed=False), binding.rows, None)
         whole = read_columns(form, table, sources, observed=observed)
         binding = replace(whole, notices=binding.notices).take(binding.rows)
-    chosen = {name: parameter.start for name, parameter in form.parameters.items()}
-    for name, value in given.items():
-        chosen[one_of("parameter", spelt_as(name, form.parameters), form.parameters)] = number(name, value)
+    chosen = _chosen(form.parameters, given)
     evaluation = evaluate_at(binding, {name: np.full(1, float(value)) for name, value in chosen.items()})
     notices = [
         *find_sources(model, table, sources, given, observed=observed)[1],
@@ -86,6 +88,24 @@ def evaluate_once(
     if any(chosen[name] == parameter.start for name, parameter in form.parameters.items()):
         notices += outside_published_range(binding)
     return Outcome(binding, evaluation, tuple(dict.fromkeys(notices)))
+
+
+def _chosen(parameters: Mapping[str, Parameter], given: Mapping[str, float]) -> dict[str, float]:
+    """The values that are given, and for the rest their ties or their starts."""
+    stated = {
+        one_of("parameter", spelt_as(name, parameters), parameters): number(name, value)
+        for name, value in given.items()
+    }
+    values = {name: parameter.start for name, parameter in parameters.items()} | stated
+    ties = {
+        name: Formula(parameter.tie, parameters)
+        for name, parameter in parameters.items()
+        if parameter.tie and name not in stated
+    }
+    # One tie may use another, and each pass settles at least one more.
+    for _ in ties:
+        values |= {name: float(tie(values)) for name, tie in ties.items()}
+    return values
 
 
 def evaluate_at(binding: Binding, values: Arrays) -> Evaluation:

@@ -30,17 +30,16 @@ def disagreements(criteria: Mapping[str, Criterion]) -> Iterator[Notice]:
 
 def soil_cautions(soil: Grading, base: Regraded | None, filter: Grading | Geotextile) -> Iterator[Notice]:
     if fines(soil)[0] * SLACK >= 15:
-        remedy = "Test the geotextile with it."
+        finding = "The soil has many fines, and most rules assume no cohesion."
         if isinstance(filter, Grading):
-            remedy = "Only retention-fines was made for such soils. Its limits come from dam practice, and a "
-            remedy += "dispersive soil needs a finer filter."
-        yield Notice(
-            "soil-with-fines", f"The soil has many fines, and most rules assume no cohesion. {remedy}"
-        )
+            finding += " Only retention-fines was made for such soils, and its limits come from dam practice."
+            yield Notice("soil-with-fines", finding, "A dispersive soil needs a finer filter.")
+        else:
+            yield Notice("soil-with-fines", finding, "Test the geotextile with it.")
     if isinstance(filter, Geotextile) and base and base.soil.finer(GRAVEL) < 85:
         yield Notice(
             "soil-not-regraded",
-            "The O95 rule used the soil with its gravel, which can hide a fine part that washes through. "
+            "The O95 rule used the soil with its gravel, which can hide a fine part that washes through.",
             'Check the part that passes 4.75 mm as well, with --cut "4.75 mm".',
         )
 
@@ -54,26 +53,30 @@ def filter_cautions(filter: Grading | Geotextile, given: Conditions, *, probable
             yield Notice(
                 "gradient-untested",
                 f"The gradient is {given.gradient:g}. The limit on kf/ks against blinding and clogging rests "
-                "on tests at gradients up to 10. Test the geotextile at this one.",
+                "on tests at gradients up to 10.",
+                "Test the geotextile at this one.",
             )
         if given.thickness is not None or given.relative_density is not None:
             yield Notice(
-                "setting-unused", "Thickness and relative density do not enter for a geotextile. Use layers."
+                "setting-unused",
+                "Thickness and relative density do not enter for a geotextile.",
+                "Use layers.",
             )
         return
     if given.thickness is not None and given.thickness < filter.size_range(100)[0]:
         yield Notice(
-            "thinner-than-grains", "The filter is thinner than its largest grain. Check the thickness."
+            "thinner-than-grains", "The filter is thinner than its largest grain.", "Check the thickness."
         )
     if probable and (dust := filter.finer_range(FINES)[0]) > 0:
         yield Notice(
             "filter-with-fines",
             f"{dust:.2g} % of the filter passes 0.075 mm. Weighted by surface, such grains lower the "
-            "probability greatly, yet they may wash out. Check the filter without them too.",
+            "probability greatly, yet they may wash out.",
+            "Check the filter without them too.",
         )
     if probable and stability(filter, "filter").verdict == "fail":
         yield Notice(
             "filter-unstable",
-            "The filter can lose its own fine grains, and the probability counts on them staying. "
+            "The filter can lose its own fine grains, and the probability counts on them staying.",
             "Do not rely on it: choose a filter that is internally stable.",
         )

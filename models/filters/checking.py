@@ -82,7 +82,7 @@ class Check(Calculated):
     @property
     def warnings(self) -> list[Notice]:
         return [
-            Notice("reconstruction", RECONSTRUCTION),
+            RECONSTRUCTION,
             *disagreements(self.criteria),
             *soil_cautions(self.soil, self.base, self.filter),
             *filter_cautions(self.filter, self.conditions, probable=self.openings is not None),
@@ -180,7 +180,8 @@ def refuse_unknown_ignored(checks: Sequence[Check]) -> None:
 def check_under(soil: Grading, filter: Grading | Geotextile, given: Conditions) -> Check:
     _refuse_misfits(soil, filter, given)
     openings: Constrictions | Grading | None = None
-    layers, regraded, obstacles = None, None, []
+    layers = regraded = None
+    obstacles = []
     base = for_limits(soil, given.cut, granular=isinstance(filter, Grading))
     if isinstance(filter, Geotextile):
         found = rules.geotextile(soil, base, filter, given)
@@ -202,9 +203,8 @@ def check_under(soil: Grading, filter: Grading | Geotextile, given: Conditions) 
         ends = ineffective_retention(regraded.soil, openings, layers, samples=given.samples, seed=given.seed)
         probability = _probability(ends, given, _shortfall(regraded.soil, openings))
     else:
-        probability = _probability(
-            (0, 1), given, "; ".join([rules.needs(lacking)] * bool(lacking) + obstacles)
-        )
+        reasons = [rules.needs(lacking), *obstacles] if lacking else obstacles
+        probability = _probability((0, 1), given, "; ".join(reasons))
     found.insert(sum(each.need == "retention" for each in found), probability)
     return Check(soil, filter, given, governed(found, soil, given.ignore), base, regraded, openings, layers)
 
@@ -212,6 +212,8 @@ def check_under(soil: Grading, filter: Grading | Geotextile, given: Conditions) 
 def _probability(ends: Range, given: Conditions, reason: str) -> Criterion:
     low, high = (_VERDICTS[zone(end, given.zones)] for end in ends)
     limit = given.zones[0]
+    if low == high:
+        reason = "is in the marginal zone: test the filter" if low == "marginal" else ""
     return Criterion(
         PROBABILITY,
         "retention",
@@ -221,15 +223,19 @@ def _probability(ends: Range, given: Conditions, reason: str) -> Criterion:
         unit="",
         at_most=True,
         verdict=low if low == high else "unknown",
-        reason=reason if low != high else "is in the marginal zone: test the filter" * (low == "marginal"),
+        reason=reason,
     )
 
 
 def _shortfall(soil: Grading, openings: Constrictions | Grading) -> str:
-    lacking = [f"the soil's grading below {soil.sizes[0]:g} mm"] * bool(soil.passing[0] > 0)
-    lacking += [f"the soil's grading above {soil.sizes[-1]:g} mm"] * bool(soil.passing[-1] < 100)
+    lacking = []
+    if soil.passing[0] > 0:
+        lacking.append(f"the soil's grading below {soil.sizes[0]:g} mm")
+    if soil.passing[-1] < 100:
+        lacking.append(f"the soil's grading above {soil.sizes[-1]:g} mm")
     if isinstance(openings, Constrictions):
-        lacking += ["the filter's grading down to 0 % passing"] * (not openings.complete)
+        if not openings.complete:
+            lacking.append("the filter's grading down to 0 % passing")
     elif openings.passing[0] > 0 or openings.passing[-1] < 100:
         lacking.append("the openings from 0 to 100 %")
     return f"spans more than one zone, and {rules.needs(lacking)}"

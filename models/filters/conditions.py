@@ -6,7 +6,7 @@ from typing import Any, TypedDict
 
 from calib.common.checks import number, table_of, whole
 from calib.common.errors import InputError
-from calib.models.filters.retention import ZONES
+from calib.models.filters.retention import MOST_LAYERS, MOST_SAMPLES, ZONES
 from calib.models.grading.curve import Grading
 from calib.models.quantities import Quantity, finite, positive, with_unit
 
@@ -29,7 +29,7 @@ class Geotextile:
     name: str = ""
 
     def __post_init__(self) -> None:
-        whole("layers", self.layers, 1)
+        whole("layers", self.layers, 1, MOST_LAYERS)
         if self.opening_size is not None:
             object.__setattr__(self, "opening_size", positive("opening_size", self.opening_size, "mm"))
         elif self.openings is None:
@@ -96,8 +96,10 @@ def _checked(name: str, value: Any) -> Any:
             return positive(name, value, "mm")
         case "soil_conductivity" | "filter_conductivity":
             return positive(name, value, "m/s")
-        case "samples" | "seed":
-            return whole(name, value, int(name == "samples"))
+        case "samples":
+            return whole(name, value, 1, MOST_SAMPLES)
+        case "seed":
+            return whole(name, value, 0)
         case "relative_density":
             if not 0 <= (density := finite(name, value, "")) <= 1:
                 raise InputError(f'{name} is {value}, but it must lie between 0 and 1. Write 0.7 or "70 %".')

@@ -120,47 +120,52 @@ class FilterLimit(Model):
             yield Notice(
                 "failure-falls",
                 "Failure becomes less likely as the indicator grows, so the limit is a least value and not "
-                'a greatest. Check that 1, "yes" or "true" marks the tests that failed.',
+                "a greatest.",
+                'Check that 1, "yes" or "true" marks the tests that failed.',
             )
-        if cause := self._endless(indicator, failed, evaluation.values):
-            yield Notice("no-finite-optimum", cause)
+        if endless := self._endless(indicator, failed, evaluation.values):
+            yield endless
             return
         limit = self.derived(evaluation.values)["limit"]
         if np.any((limit < indicator.min()) | (limit > indicator.max())):
             yield Notice(
                 "limit-extrapolated",
                 f"The limit lies outside the range tested, {indicator.min():.4g} to {indicator.max():.4g}, "
-                "so it rests on the curve's shape alone. Add tests there, or accept another risk.",
+                "so it rests on the curve's shape alone.",
+                "Add tests there, or accept another risk.",
             )
         if np.any(_odds(evaluation.inputs, evaluation.values) * (1 - 2 * failed) > SUREST):
             yield Notice(
                 "outcome-ruled-out",
-                "The curve gives some test's outcome no chance at all, so it may not be the best fit. "
+                "The curve gives some test's outcome no chance at all, so it may not be the best fit.",
                 "Check that test, and fit by least-squares from an intercept and a slope of 0.",
             )
 
-    def _endless(self, indicator: Array, failed: Array, values: Arrays) -> str:
+    def _endless(self, indicator: Array, failed: Array, values: Arrays) -> Notice | None:
         """Why the likelihood has no maximum, if it has none. Rows with the same values form a group."""
         if not self._free >= {"intercept", "slope"}:
-            return ""
+            return None
         if between := _separation(indicator, failed) or _separation(indicator, ~failed):
-            return (
+            return Notice(
+                "no-finite-optimum",
                 "The indicator separates the effective tests from the ineffective ones, so no finite slope "
-                f"fits best. The limit lies between {between[0]:.6g} and {between[1]:.6g}: "
-                "use that range, not the fitted values. Tests inside it would narrow it."
+                f"fits best. The limit lies between {between[0]:.6g} and {between[1]:.6g}.",
+                "Use that range, not the fitted values. Tests inside it would narrow it.",
             )
         intercept, slope = np.broadcast_arrays(values["intercept"], values["slope"], indicator)[:2]
         if np.ptp(intercept) == 0:
-            return ""
+            return None
         groups = [intercept == value for value in np.unique(intercept)]
         rising, falling = ([_separation(indicator[g], sign[g]) for g in groups] for sign in (failed, ~failed))
         enough = any if np.ptp(slope) else all
         if enough(rising) or enough(falling) or any(np.ptp(failed[group] * 1) == 0 for group in groups):
-            return (
+            return Notice(
+                "no-finite-optimum",
                 "Within a group, the tests are all of one kind or the indicator separates them, so its "
-                "values have no finite best. Share the parameters between the groups, or add tests."
+                "values have no finite best.",
+                "Share the parameters between the groups, or add tests.",
             )
-        return ""
+        return None
 
 
 def _odds(inputs: Arrays, values: Arrays) -> Array:

@@ -4,13 +4,18 @@ import numpy as np
 
 from calib.common.arrays import Array
 from calib.common.checks import whole
+from calib.common.notices import Notice
 from calib.models.filters.packing import Constrictions
 from calib.models.grading.curve import Grading
 
 ZONES = (0.5, 0.75)
-RECONSTRUCTION = (
+MOST_SAMPLES = 10_000_000
+MOST_LAYERS = 1_000_000
+RECONSTRUCTION = Notice(
+    "reconstruction",
     "The zones are indicative. They are those of Kalore & Sivakumar Babu, but the constriction model and "
-    "the layer formula are our reconstruction. Calibrate the limit on your own tests with filter-limit."
+    "the layer formula are our reconstruction.",
+    "Calibrate the limit on your own tests with filter-limit.",
 )
 
 # A midpoint rule that is finer towards both ends. Its weights are positive and its nodes never move, so
@@ -38,9 +43,8 @@ def ineffective_retention(
         # of the share of the soil that is finer. That form is smooth however large m is.
         low, high = (_WEIGHTS @ finer / 100 for finer in _finer(soil, openings, layers, _NODES))
     else:
-        grains, draws = np.random.default_rng(whole("seed", seed, 0)).random(
-            (2, whole("samples", samples, 1))
-        )
+        generator = np.random.default_rng(whole("seed", seed, 0))
+        grains, draws = generator.random((2, whole("samples", samples, 1, MOST_SAMPLES)))
         low, high = (np.mean(100 * grains < finer) for finer in _finer(soil, openings, layers, draws))
     return min(float(low), 1.0), min(float(high), 1.0)
 

@@ -87,9 +87,11 @@ class SiteDesign(Calculated):
 
     @property
     def warnings(self) -> list[Notice]:
-        unwanted = {"criteria-disagree", *["reconstruction"] * (PROBABILITY in self.unchecked)}
-        shared = dict.fromkeys(n for found in self.checks for n in found.warnings if n.code not in unwanted)
-        return [*self._cautions(), *(notice for notice in shared if notice.code != "soil-with-fines")]
+        unwanted = {"criteria-disagree", "soil-with-fines"}
+        if PROBABILITY in self.unchecked:
+            unwanted.add("reconstruction")
+        shared = dict.fromkeys(notice for check in self.checks for notice in check.warnings)
+        return [*self._cautions(), *(notice for notice in shared if notice.code not in unwanted)]
 
     def plot(self) -> "Figure":
         """Draw the envelope of the gradings, the soils that set the range, and the range of D15.
@@ -154,7 +156,7 @@ class SiteDesign(Calculated):
         if short := [each.soil for each in self.limits if each.undecided]:
             yield Notice(
                 "soils-undecided",
-                f"The range may not suit {_some(short)}: a grading that stops short leaves a limit unknown. "
+                f"The range may not suit {_some(short)}: a grading that stops short leaves a limit unknown.",
                 "Add the missing sieves.",
             )
         unstable = [
@@ -166,7 +168,8 @@ class SiteDesign(Calculated):
             yield Notice(
                 "soils-unstable",
                 f"Kenney & Lau's rule finds {_some(unstable)} internally unstable. No choice of D15 stops "
-                "such a soil from losing its fines: check each one on its own.",
+                "such a soil from losing its fines.",
+                "Check each one on its own.",
             )
         if fine := [
             each.soil for each, found in zip(self.limits, self.checks, strict=True) if cohesive(found.soil)
@@ -174,11 +177,12 @@ class SiteDesign(Calculated):
             yield Notice(
                 "soils-cohesive",
                 f"With 40 % fines or more, {counted(len(fine), 'soil')} had the rules for soils without "
-                "cohesion set aside. A dispersive soil needs a finer filter than is given here.",
+                "cohesion set aside.",
+                "A dispersive soil needs a finer filter than is given here.",
             )
         if self.filter and self.checks[0].criteria["stability-filter"].verdict == "fail":
             yield Notice(
-                "shape-unstable", "The filter is internally unstable at any scale. Choose another grading."
+                "shape-unstable", "The filter is internally unstable at any scale.", "Choose another grading."
             )
         if not self.unchecked.keys() >= {"flow-gradient", "flow-conductivity"}:
             yield CONDUCTIVITY_SCALED

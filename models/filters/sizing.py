@@ -169,8 +169,10 @@ def _no_thickness(criteria: list[Criterion], thickness: float | None) -> str:
         return f"At any thickness, {_unmet(unmet)}."
     if all(each.name != PROBABILITY for each in criteria):
         return f"Only {PROBABILITY} depends on the thickness, and it was not applied."
-    return f"Even at {THICKEST / 1000:g} m the probability is not sure to be under its limit." * (
-        not thickness
+    return (
+        ""
+        if thickness
+        else f"Even at {THICKEST / 1000:g} m the probability is not sure to be under its limit."
     )
 
 
@@ -187,8 +189,8 @@ def _cautions(found: Design) -> Iterator[Notice]:
     if found.least_thickness is not None:
         yield Notice(
             "thickness-for-retention",
-            "The least thickness is only what retention needs. Placing, segregation and settlement "
-            "usually call for more.",
+            "The least thickness is only what retention needs.",
+            "Allow more for placing, segregation and settlement.",
         )
     if found.windows.keys() & {"flow-gradient", "flow-conductivity"}:
         yield CONDUCTIVITY_SCALED

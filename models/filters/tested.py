@@ -127,8 +127,10 @@ def zones(
         raise InputError(
             f"{table.name} has no row with {listing([ratio, probability, outcome])}. Fill them in."
         )
-    lost = table.rows[~known]
-    gaps = f"{counted(len(lost), 'test')} left out for a gap: row {listing(lost, most=8)}."
+    notices = [*table.notices, RECONSTRUCTION]
+    if len(lost := table.rows[~known]):
+        gaps = f"{counted(len(lost), 'test')} left out for a gap: row {listing(lost, most=8)}."
+        notices.append(Notice("rows-left-out", gaps, "Fill the gaps to use them."))
     return Tested(
         table,
         {"ratio": ratio, "probability": probability, "outcome": outcome},
@@ -137,9 +139,5 @@ def zones(
         failed[known] == 1,
         float(retention_ratio),
         given.zones,
-        (
-            *table.notices,
-            *[Notice("rows-left-out", gaps)] * (not known.all()),
-            Notice("reconstruction", RECONSTRUCTION),
-        ),
+        tuple(notices),
     )

@@ -11,8 +11,8 @@ from calib.models.filters.retention import ineffective_retention
 _SCALES = (1e-6, 1e6)
 CONDUCTIVITY_SCALED = Notice(
     "conductivity-scaled",
-    "The filter's conductivity is assumed to go with the square of the scale. Measure it for the "
-    "grading that you choose.",
+    "The filter's conductivity is assumed to go with the square of the scale.",
+    "Measure it for the grading that you choose.",
 )
 
 

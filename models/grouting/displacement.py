@@ -110,7 +110,8 @@ def compaction(
     large = Notice(
         "large-strain",
         f"A volumetric strain of {100 * strain:.3g} % is more than most soils can give by closing their "
-        "pores. Expect heave or fracture instead: use a smaller bulb or a lower pressure.",
+        "pores. Expect heave or fracture instead.",
+        "Use a smaller bulb or a lower pressure.",
     )
     return Compaction(
         strain=strain,

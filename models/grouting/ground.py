@@ -24,14 +24,14 @@ def fracture_notices(
         yield Notice(
             "fracture-unchecked",
             f"{stated} may fracture the ground unless the source is at least {dry:,.1f} m deep, or "
-            f"{submerged:,.1f} m with groundwater at the surface, for {weight}. "
+            f"{submerged:,.1f} m with groundwater at the surface, for {weight}.",
             "Give --depth and --unit-weight to check it.",
         )
     elif depth < dry:
         yield Notice(
             "fracture-likely",
             f"{stated} is above the overburden, {unit_weight * depth / 1e3:.4g} kPa at {depth:g} m for "
-            f"{weight}. Expect fracture or heave instead of permeation, and then these results do not hold. "
+            f"{weight}. Expect fracture or heave instead of permeation, and then these results do not hold.",
             "Lower the pressure, and allow more time or a smaller radius.",
         )
     elif depth < submerged:
@@ -39,11 +39,13 @@ def fracture_notices(
         yield Notice(
             "fracture-under-water",
             f"{stated} is below the overburden, {unit_weight * depth / 1e3:.4g} kPa for {weight}, but may "
-            f"fracture the ground if groundwater stands more than {water:.3g} m above the source. "
+            f"fracture the ground if groundwater stands more than {water:.3g} m above the source.",
             "Check the water level.",
         )
     elif assumed:
-        yield Notice("unit-weight-assumed", f"The overburden is for {weight}. Give yours with --unit-weight.")
+        yield Notice(
+            "unit-weight-assumed", f"The overburden is for {weight}.", "Give yours with --unit-weight."
+        )
 
 
 def surface_notices(radius: float, depth: float | None) -> Iterator[Notice]:
@@ -51,7 +53,8 @@ def surface_notices(radius: float, depth: float | None) -> Iterator[Notice]:
         yield Notice(
             "front-reaches-surface",
             f"The radius, {radius:.3g} m, is not less than the depth, {depth:g} m, so the grout would escape "
-            "at the surface first. Use a smaller radius.",
+            "at the surface first.",
+            "Use a smaller radius.",
         )
 
 
@@ -64,10 +67,12 @@ def entry_notices(conductivity: float, grout: str | None) -> Iterator[Notice]:
             f"If the grout is a suspension of ordinary cement, it {tight}: it needs about "
             f"{ORDINARY[0]:g} m/s ({ORDINARY[1]}). Ultrafine cement needs about {ULTRAFINE[0]:g} m/s, an "
             "inferred limit. Neither limit applies to a solution.",
+            "If it is a cement, name it with --grout.",
         )
     elif grout in ENTRY_LIMITS and conductivity < (limit := ENTRY_LIMITS[grout])[0]:
         yield Notice(
             "suspension-filtered",
             f"A suspension of {grout} {tight}: it needs about {limit[0]:g} m/s ({limit[1]}). Its grains "
-            "would be filtered out near the source. Choose a finer grout or a solution, or run a trial.",
+            "would be filtered out near the source.",
+            "Choose a finer grout or a solution, or run a trial.",
         )

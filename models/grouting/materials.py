@@ -27,12 +27,13 @@ def named_grout(name: str) -> tuple[str, float, Notice]:
     viscosity, kind = VISCOSITIES[grout]
     remedy = "For a design, give your product's own viscosity."
     if kind == "typical":
-        notice = Notice("typical-viscosity", f"{viscosity:g} mPa s is a typical value for {grout}. {remedy}")
+        notice = Notice("typical-viscosity", f"{viscosity:g} mPa s is a typical value for {grout}.", remedy)
     else:
         side, effect = ("under", "faster and further") if kind == "upper limit" else ("over", "more slowly")
         notice = Notice(
             "viscosity-limit",
             f"The table gives only a limit for {grout}: {side} {viscosity:g} mPa s. That limit is used, so "
-            f"the result is a limit too, and the real grout will spread {effect}. {remedy}",
+            f"the result is a limit too, and the real grout will spread {effect}.",
+            remedy,
         )
     return grout, 1e-3 * viscosity, notice

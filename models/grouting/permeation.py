@@ -13,7 +13,7 @@ from calib.modelling.column import Column
 from calib.modelling.declaration import Evaluation
 from calib.modelling.model import Model
 from calib.modelling.parameter import Parameter
-from calib.models.checks import caution, refuse
+from calib.modelling.row_checks import caution, refuse
 from calib.models.constants import GRAVITY, WATER_DENSITY, WATER_VISCOSITY
 from calib.models.permeability import POROSITY
 from calib.models.roots import rising_root
@@ -144,20 +144,23 @@ class GroutInjection(Model):
             yield Notice(
                 "shape-assumed",
                 "A length is given but no shape, so the flow is taken as spherical and the length is not "
-                'used. For flow from a length of pipe, set shape = { value = "cylindrical" }.',
+                "used.",
+                'For flow from a length of pipe, set shape = { value = "cylindrical" }.',
             )
         if "length" in defaulted:
             yield from caution(
                 "length-assumed",
                 inputs["shape"] == SHAPES.index("cylindrical"),
-                "the source is a cylinder of no stated length, so 1 m is assumed. Give its length.",
+                "the source is a cylinder of no stated length, so 1 m is assumed.",
+                "Give its length.",
             )
         same_test = np.diff(inputs["time"]) > 0
         yield from caution(
             "head-varies",
             same_test & (np.abs(np.diff(np.log(inputs["head"]))) > 0.05),
             "the head differs by over 5 % from the reading before, but the equation takes it as constant "
-            "since the start. Give the time-weighted mean head up to each reading.",
+            "since the start.",
+            "Give the time-weighted mean head up to each reading.",
         )
 
 

@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from calib.common import limits
 from calib.common.arrays import Array, Arrays
+from calib.common.checks import whole
 from calib.common.errors import InputError
 from calib.common.notices import Notice
 from calib.common.writing import csv_text, json_text, write_files
@@ -86,7 +88,9 @@ class Injection(Design):
         Returns:
             The times in s, and the radii in m.
         """
-        reach = np.linspace(1, self.radius / self.source_radius, points)
+        reach = np.linspace(
+            1, self.radius / self.source_radius, whole("points", points, 2, limits.SWEEP_POINTS)
+        )
         elapsed = front(self.shape, self.method).time(reach)
         return self.time * elapsed / elapsed[-1], self.source_radius * reach
 
@@ -124,10 +128,10 @@ class Injection(Design):
     def _calculation(self) -> Calculation:
         from calib.models.grouting.views.design_sheets import injection_sheet
 
-        limits = {"ordinary cement": ORDINARY, "ultrafine cement": ULTRAFINE}
+        entry = {"ordinary cement": ORDINARY, "ultrafine cement": ULTRAFINE}
         if self.grout is not None:
-            limits = {self.grout: ENTRY_LIMITS[self.grout]} if self.grout in ENTRY_LIMITS else {}
-        worked = {"to_grout": self.conductivity * WATER_VISCOSITY / self.viscosity, "entry_limits": limits}
+            entry = {self.grout: ENTRY_LIMITS[self.grout]} if self.grout in ENTRY_LIMITS else {}
+        worked = {"to_grout": self.conductivity * WATER_VISCOSITY / self.viscosity, "entry_limits": entry}
         return injection_sheet(self.to_dict() | worked, self.plot())
 
 
@@ -273,6 +277,7 @@ def _departure(shape: str, method: str, reach: float) -> list[Notice]:
         Notice(
             "source-not-small",
             f"The radius is only {reach:.3g} times the source's, so the {method} method overstates the time "
-            "to reach it by more than a quarter. Use the moving-front method.",
+            "to reach it by more than a quarter.",
+            "Use the moving-front method.",
         )
     ]

@@ -14,7 +14,7 @@ from column_logs import DARCY, POSITIONS, REFERENCE, RIG, SAND, analyse, codes, 
 
 
 def test_reference_values():
-    history = analyse(REFERENCE, distances=[0.05, "45 cm", 0.95], values=SAND)
+    history = analyse(REFERENCE, distances=[0.05, "45 cm", 0.95], values=SAND, static_head=False)
     np.testing.assert_allclose(DARCY / history.permeability[0], [248, 152, 32])
     np.testing.assert_allclose(history.permeability[0], [3.764956e-12, 6.142822e-12, 2.917841e-11], rtol=2e-7)
     np.testing.assert_allclose(history.porosity[0], [0.351781, 0.361835, 0.404396], atol=5e-7)
@@ -37,7 +37,7 @@ def test_a_law_that_does_not_rise_has_no_root():
     assert np.isnan(outcome.predicted).all()
 
 
-@pytest.mark.parametrize("curve", ["quadratic", "monotone"])
+@pytest.mark.parametrize("curve", ["parabola", "monotone"])
 @pytest.mark.parametrize("positions", [POSITIONS, np.array([0.9, 0.1, 0.6])])
 def test_a_profile_with_quadratic_pressure_comes_back_exactly(curve, positions):
     distances = np.linspace(positions.min(), positions.max(), 9)
@@ -72,7 +72,7 @@ def test_r2_is_that_of_a_least_squares_parabola():
 
 
 def test_a_wrong_way_gradient_is_a_gap():
-    history = analyse(150 - 300 * POSITIONS + 250 * POSITIONS**2, values=SAND)
+    history = analyse(150 - 300 * POSITIONS + 250 * POSITIONS**2, values=SAND, static_head=False)
     beyond = history.distance >= 0.6
     assert (np.isnan(history.porosity[0]) == beyond).all()
     assert (np.isnan(history.permeability[0]) == beyond).all()
@@ -99,7 +99,7 @@ def test_powder_in_a_uniform_column():
     assert history.powder["balance"] == pytest.approx({"injected": 500, "expelled": 60, "retained": 440})
 
 
-@pytest.mark.parametrize(("curve", "lost", "largest"), [("quadratic", 10, 0.045), ("monotone", 0, 0.016)])
+@pytest.mark.parametrize(("curve", "lost", "largest"), [("parabola", 10, 0.045), ("monotone", 0, 0.016)])
 def test_each_curves_error_on_the_measured_profiles(curve, lost, largest):
     log, measured = datasets.load("grout-pressures-synthetic"), datasets.load("grout-columns")
     errors = [

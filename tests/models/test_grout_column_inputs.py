@@ -12,7 +12,9 @@ from column_logs import DARCY, POSITIONS, REFERENCE, RIG, SAND, analyse, codes, 
 def test_named_sensors_clock_times_and_other_units():
     log = {"clock": ["9:59:30", "10:00:30"], "A": 1.5, "B [Pa]": 92_500, "C": 0.225, "cell [kPa]": 300}
     sensors = {"C": "750 mm", "A": 0, "B": "25 cm"}
-    history = grouting.column(log, time="clock", sensors=sensors, pressure_unit="bar", **RIG)
+    history = grouting.column(
+        log, time="clock", sensors=sensors, pressure_unit="bar", curve="parabola", **RIG
+    )
     assert history.time.tolist() == [0, 60]
     np.testing.assert_allclose(history.porosity[:1], analyse(REFERENCE).porosity)
     assert codes(history) == {"sensor-unused"}

@@ -12,7 +12,7 @@ from column_logs import DARCY, POSITIONS, REFERENCE, RIG, SAND, analyse, log_of,
 
 def test_saved_files_hold_the_arrays_and_say_synthetic(tmp_path):
     log = calib.Dataset(log_of([np.zeros(6), REFERENCE]), synthetic=True)
-    history = grouting.column(log, clip=(0.333, 0.4), values=SAND, **RIG)
+    history = grouting.column(log, clip=(0.333, 0.4), values=SAND, curve="quadratic", **RIG)
     assert {path.name for path in history.save(tmp_path)} == {path.name for path in tmp_path.iterdir()}
     table = pd.read_csv(tmp_path / "porosity.csv")
     np.testing.assert_array_equal(table.time, np.repeat([0, 1], 101))

@@ -75,7 +75,7 @@ def test_a_stated_start():
 def test_a_logged_flow_explains_its_own_pressure_drop():
     flow = np.repeat([0, 100, 50], 20)
     log = log_of(flow[:, None] / 100 * REFERENCE, **{"Q [mL/min]": flow})
-    history = grouting.column(log, **RIG | {"flow": "Q"})
+    history = grouting.column(log, **RIG | {"flow": "Q", "curve": "parabola"})
     assert set(history.status[:20].flat) == {"no-flow"}
     np.testing.assert_allclose(history.porosity[20:], np.tile(analyse(REFERENCE).porosity, (40, 1)))
     assert history.fracture_time is None
@@ -131,4 +131,4 @@ def test_the_pressure_limit():
 )
 def test_a_doubtful_log_is_warned_of(pressures, code):
     assert code in {notice.code for notice in analyse(pressures).notices}
-    assert code not in {notice.code for notice in analyse(REFERENCE).notices}
+    assert code not in {notice.code for notice in analyse(REFERENCE, static_head=False).notices}

@@ -66,7 +66,17 @@ def test_set_takes_the_models_unit_or_a_stated_one(log, size):
 
 
 def test_a_bundled_log_is_called_synthetic():
-    options = ["--select", "concentration=5", "--measured", "grout-columns", "--clip", "0.333", "0.407"]
+    options = [
+        "--select",
+        "concentration=5",
+        "--measured",
+        "grout-columns",
+        "--clip",
+        "0.333",
+        "0.407",
+        "--curve",
+        "parabola",
+    ]
     text = run("column", "grout-pressures-synthetic", *RIG, *options)
     assert all(words in text for words in ("Synthetic", "6 of 10 segments", "378.3 g retained", "Without it"))
 

@@ -32,10 +32,12 @@ def column(
     settings: Set = None,
     result: SavedResult = None,
     variant: Variant = None,
-    curve: Annotated[str, _option("quadratic or monotone.", "NAME")] = "quadratic",
-    static_head: Annotated[bool, typer.Option("--static-head", help="Take off the fluid's weight.")] = False,
-    direction: Annotated[str, _option("Flow is up or down, for --static-head.", "NAME")] = "up",
-    fluid_density: Annotated[str, _option("For --static-head.", "QUANTITY")] = "1000 kg/m3",
+    curve: Annotated[str, _option("monotone, or the paper's parabola.", "NAME")] = "monotone",
+    static_head: Annotated[
+        bool | None, typer.Option(help="Take off the fluid's weight. By default the first rows tell.")
+    ] = None,
+    direction: Annotated[str | None, _option("Flow is up or down, for the static head.", "NAME")] = None,
+    fluid_density: Annotated[str, _option("For the static head.", "QUANTITY")] = "1000 kg/m3",
     clip: Annotated[tuple[str, str] | None, _option("Hold the porosity within these.", "LOW HIGH")] = None,
     points: Annotated[int, _option("How many evenly spaced distances to tabulate.", "N")] = 101,
     at: Annotated[

@@ -7,19 +7,20 @@ import numpy as np
 
 from calib.common import limits
 from calib.common.arrays import Array
-from calib.common.checks import one_of, whole
+from calib.common.checks import flag, one_of, whole
 from calib.common.errors import InputError
 from calib.common.wording import counted, listing
 from calib.data.dataset import Data, Dataset, as_dataset
 from calib.models import quantities
 from calib.models.constants import GRAVITY, WATER_DENSITY
-from calib.models.grouting.column_test.cautions import review
+from calib.models.grouting.column_test.cautions import review, static_head_read
 from calib.models.grouting.column_test.curves import CURVES
 from calib.models.grouting.column_test.darcy import Method, field, r_squared
 from calib.models.grouting.column_test.fitted import Saved
 from calib.models.grouting.column_test.history import ColumnHistory
 from calib.models.grouting.column_test.law import chosen_law
 from calib.models.grouting.column_test.record import read_record
+from calib.models.grouting.column_test.rest import Rest, at_rest
 from calib.models.grouting.column_test.screening import screen
 from calib.models.grouting.column_test.segments import read_measured
 from calib.models.quantities import Quantity, finite, fraction, positive
@@ -39,9 +40,9 @@ def column(
     values: Mapping[str, Quantity] | None = None,
     result: Saved | None = None,
     variant: str | None = None,
-    curve: str = "quadratic",
-    static_head: bool = False,
-    direction: str = "up",
+    curve: str = "monotone",
+    static_head: bool | None = None,
+    direction: str | None = None,
     fluid_density: Quantity = WATER_DENSITY,
     clip: tuple[Quantity, Quantity] | None = None,
     distances: int | Collection[Quantity] = 101,
@@ -72,9 +73,10 @@ def column(
             size and an initial porosity, the paper's sand is assumed and no status is "ok".
         result: A fit or a result, to take those constants from.
         variant: Which fit of that result, if not the best.
-        curve: "quadratic" or "monotone": the curve through the sensors.
-        static_head: Whether to take the weight of the fluid off the pressures.
-        direction: "up" or "down": the way of the flow, for the static head.
+        curve: The curve through the sensors: "monotone", or the paper's "parabola".
+        static_head: Whether to take the weight of the fluid off the pressures. By default the rows
+            before the flow decide. Without such rows, the porosities that it would move are marked.
+        direction: "up" or "down": the way of the flow. By default as those rows show, or else up.
         fluid_density: The density of the fluid, for the static head.
         clip: The least and the greatest porosity to allow.
         distances: A number of evenly spaced places to tabulate, or a list of them.
@@ -96,9 +98,6 @@ def column(
     """
     span = positive("length", length, "m")
     weight = GRAVITY * quantities.fluid_density("fluid density", fluid_density)
-    sign = DIRECTIONS[one_of("direction", direction, DIRECTIONS)]
-    if sign < 0 and not static_head:
-        raise InputError("the direction matters only to the static head. Add --static-head, or leave it out.")
     table, ends = _selected(as_dataset(log), None if measured is None else as_dataset(measured), select or {})
     record = read_record(
         table,
@@ -115,30 +114,40 @@ def column(
     for name, mass in (("powder", injected), ("expelled", expelled), ("retained", retained)):
         if mass is not None:
             stated[name] = 1e3 * finite("injected" if name == "powder" else name, mass, "kg")
+    began = -np.inf if start is None else finite("start", start, "s")
+    with np.errstate(all="ignore"):
+        rest = at_rest(record, weight, began)
+    lift, possible_lift = _static_gradient(rest, static_head, direction)
     method = Method(
         law=law,
         curve=one_of("curve", curve, CURVES),
         length=span,
         area=np.pi / 4 * positive("diameter", diameter, "m") ** 2,
         viscosity=quantities.fluid_viscosity(viscosity),
-        lift=sign * weight if static_head else 0.0,
+        lift=lift * weight,
+        possible_lift=possible_lift * weight,
         clip=_clip(clip),
         limit=positive("limit", limit, "Pa"),
-        start=-np.inf if start is None else finite("start", start, "s"),
+        start=began,
     )
     grid = _grid(distances, span, len(record.time))
     choices = [f"{name} = {value}" for name, value in (select or {}).items()]
-    choices += [f"without {name}" for name in ignore] + [f"from {method.start:g} s"] * (start is not None)
-    choices += [f"measured: {ends.name}"] if ends else []
-    choices += ["constants from a fit"] * (result is not None)
+    choices += [f"without {name}" for name in ignore]
+    if start is not None:
+        choices.append(f"from {began:g} s")
+    if ends:
+        choices.append(f"measured: {ends.name}")
+    if result is not None:
+        choices.append("constants from a fit")
     with np.errstate(all="ignore"):
-        screening = screen(record, length=span, lift=method.lift, weight=weight, start=method.start)
+        screening = screen(record, length=span, lift=method.lift, resting=rest.rows, start=began)
         if screening.last is None:
             raise InputError(
                 f"{record.name} has no row with flow and working sensors. Check the flow, --start and the "
                 "pressures, which must differ along the column."
             )
-        rows, last = np.arange(len(record.time)), np.array([screening.last])
+        rows = np.arange(len(record.time))
+        last = np.array([screening.last])
         # The powder is summed on a grid of its own, so that it does not depend on the places asked for.
         slices = (np.arange(200) + 0.5) * span / 200
         history = ColumnHistory(
@@ -154,8 +163,26 @@ def column(
             synthetic=table.synthetic or law.synthetic or bool(ends and ends.synthetic),
             choices=tuple(choices),
         )
-    found = (*law.notices, *record.notices, *(segments.notices if segments else ()), *screening.notices)
-    return replace(history, notices=(*found, *review(history)))
+    notices = [*law.notices, *record.notices, *(segments.notices if segments else ()), *screening.notices]
+    if static_head is None and rest.gradient is not None:
+        notices.append(static_head_read(method.lift))
+    return replace(history, notices=(*notices, *review(history)))
+
+
+def _static_gradient(rest: Rest, static_head: bool | None, direction: str | None) -> tuple[int, int]:
+    """In units of the fluid's weight: what is taken off, and what may have been left in."""
+    sign = DIRECTIONS[one_of("direction", direction, DIRECTIONS)] if direction else rest.gradient or 1
+    if static_head is not None and flag("static_head", static_head):
+        return sign, 0
+    shown = rest.gradient if static_head is None else 0
+    if shown == -sign:
+        raise InputError(
+            f"the direction is {direction}, but the standing water before the flow shows the opposite. "
+            "Check that the sensors' distances are from the inlet, or leave the direction out."
+        )
+    if direction == "down" and not shown:
+        raise InputError("the direction matters only to the static head. Add --static-head, or leave it out.")
+    return (0, sign) if shown is None else (shown, 0)
 
 
 def _selected(

@@ -13,7 +13,7 @@ FEWEST_SENSORS = 3
 Curve: TypeAlias = Callable[[Array, Array, Array], tuple[Array, Array]]
 
 
-def quadratic(positions: Array, pressures: Array, distance: Array) -> tuple[Array, Array]:
+def parabola(positions: Array, pressures: Array, distance: Array) -> tuple[Array, Array]:
     """The least-squares parabola, as Chua et al. use."""
     middle, span = positions.mean(), np.ptp(positions)
     solver = np.linalg.pinv(np.vander((positions - middle) / span, 3))
@@ -47,7 +47,7 @@ def monotone(positions: Array, pressures: Array, distance: Array) -> tuple[Array
     ), slope
 
 
-CURVES: dict[str, Curve] = {"quadratic": quadratic, "monotone": monotone}
+CURVES: dict[str, Curve] = {"monotone": monotone, "parabola": parabola, "quadratic": parabola}
 
 
 def through(curve: str, positions: Array, pressures: Array, distance: Array) -> tuple[Array, Array]:

@@ -14,6 +14,8 @@ from calib.models.grouting.column_test.screening import Screening
 
 # Blocks of this many cells stay in the processor's cache, and keep the working memory small.
 _BLOCK = 16_384
+# A porosity is in doubt if the fluid's weight may move it by this much.
+_MOVED = 0.01
 
 
 class Mark(IntEnum):
@@ -28,18 +30,24 @@ class Mark(IntEnum):
     AFTER_FRACTURE = 64
     CLIPPED = 128
     ASSUMED_SAND = 256
+    STATIC_HEAD = 512
 
     @property
     def word(self) -> str:
         return self.name.lower().replace("_", "-")
 
 
-STATUSES = np.array([" ".join(m.word for m in Mark if m & bits) or "ok" for bits in range(512)], dtype=object)
+STATUSES = np.array(
+    [" ".join(m.word for m in Mark if m & bits) or "ok" for bits in range(1024)], dtype=object
+)
 
 
 @dataclass(frozen=True)
 class Method:
-    """How a log is read, in SI units. ``lift`` is the static gradient taken off the pressures."""
+    """How a log is read, in SI units. ``lift`` is the static gradient taken off the pressures.
+
+    ``possible_lift`` is one that may be in them, if nothing says whether it is, and otherwise 0.
+    """
 
     law: Law
     curve: str
@@ -47,6 +55,7 @@ class Method:
     area: float
     viscosity: float
     lift: float
+    possible_lift: float
     clip: tuple[float, float] | None
     limit: float
     start: float
@@ -85,15 +94,18 @@ def field(record: Record, screening: Screening, method: Method, rows: Array, dis
         )
         darcy = record.flow[now, None] * method.viscosity / method.area
         permeability[block] = np.where(gaps, np.nan, darcy / gradient)
-        porosity[block] = found = method.law.porosity(permeability[block])
-        gaps[(gaps == 0) & np.isnan(found)] = Mark.NO_ROOT
-        doubts = Mark.ABOVE_INITIAL * (found > method.law.values["initial_porosity"] + INITIAL_MARGIN)
+        porosity[block] = solved = method.law.porosity(permeability[block])
+        gaps[(gaps == 0) & np.isnan(solved)] = Mark.NO_ROOT
+        doubts = Mark.ABOVE_INITIAL * (solved > method.law.values["initial_porosity"] + INITIAL_MARGIN)
         doubts |= Mark.EXTRAPOLATED * ((distance < record.positions[0]) | (distance > record.positions[-1]))
         doubts |= Mark.ASSUMED_SAND * method.law.sand_assumed
+        if method.possible_lift:
+            corrected = method.law.porosity(darcy / (gradient - method.possible_lift))
+            doubts |= Mark.STATIC_HEAD * ~(np.abs(corrected - solved) < _MOVED)
         if screening.fracture is not None:
             doubts |= Mark.AFTER_FRACTURE * (now[:, None] >= screening.fracture)
         if method.clip:
-            doubts |= Mark.CLIPPED * ((found < method.clip[0]) | (found > method.clip[1]))
+            doubts |= Mark.CLIPPED * ((solved < method.clip[0]) | (solved > method.clip[1]))
         marks[block] = np.where(gaps, gaps, doubts)
     clipped = porosity if method.clip is None else np.clip(porosity, *method.clip)
     return Field(distance, permeability, clipped, porosity, marks)

@@ -52,8 +52,8 @@ def fitted_law(result: Saved, variant: str | None) -> Fitted:
     values |= {key: entry["value"] for key, entry in fit["parameters"].items()}
     notices = []
     if variant is None and len(fits) > 1:
-        message = f'The constants are those of "{name}", the best-ranked fit. Choose another with --variant.'
-        notices.append(Notice("variant-chosen", message))
+        finding = f'The constants are those of "{name}", the best-ranked fit.'
+        notices.append(Notice("variant-chosen", finding, "Choose another with --variant."))
     doubts = [] if fit["status"] == "converged" else [f"its status is {fit['status']}"]
     doubts += [
         f"{key} is {entry['verdict']}"
@@ -61,6 +61,6 @@ def fitted_law(result: Saved, variant: str | None) -> Fitted:
         if entry["verdict"] in ("inert", "confounded", "at-bound", "weak")
     ]
     if doubts:
-        message = f'The fit "{name}" is in doubt: {listing(doubts)}. Read its warnings before relying on it.'
-        notices.append(Notice("doubtful-fit", message))
+        finding = f'The fit "{name}" is in doubt: {listing(doubts)}.'
+        notices.append(Notice("doubtful-fit", finding, "Read its warnings before relying on it."))
     return Fitted(fit["model"]["name"], values, varied, predictor["synthetic"], tuple(notices))

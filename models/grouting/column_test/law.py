@@ -91,8 +91,8 @@ def chosen_law(
     ]
     notice = Notice(
         "constants-assumed",
-        f"These belong to the sand and grout of Chua et al.: {listing(borrowed)}. For other materials "
-        "give your own with --set, or fit grout-porosity and use --result.",
+        f"These belong to the sand and grout of Chua et al.: {listing(borrowed)}.",
+        "For other materials give your own with --set, or fit grout-porosity and use --result.",
     )
     # The initial porosity enters the law only through a size that shrinks.
     assumed = "clean_size" not in stated or (chosen["size_slope"] > 0 and "initial_porosity" not in stated)

@@ -9,7 +9,7 @@ from calib.common.arrays import Array, Arrays
 from calib.common.notices import Notice
 from calib.modelling.declaration import Evaluation
 from calib.modelling.model import Model
-from calib.models.checks import caution
+from calib.modelling.row_checks import caution
 from calib.models.permeability import (
     CHUA,
     FLOW,
@@ -103,7 +103,7 @@ class GroutPorosity(Model):
         yield from caution(
             "above-initial-porosity",
             evaluation.predicted > inputs["initial_porosity"] + INITIAL_MARGIN,
-            "the predicted porosity is above initial_porosity, which grouting cannot cause. Give the "
-            "initial_porosity and grain size of your own sand, and check that the pressure curve is not "
-            "nearly flat there.",
+            "the predicted porosity is above initial_porosity, which grouting cannot cause.",
+            "Give the initial_porosity and grain size of your own sand, and check that the pressure curve is "
+            "not nearly flat there.",
         )

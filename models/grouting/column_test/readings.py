@@ -47,7 +47,7 @@ def parabola(record: Record, screening: Screening, method: Method) -> Array | No
     """The last reading's a, b and c in a·x² + b·x + c, if the curve is one."""
     friction = screening.friction[screening.last]
     live = np.isfinite(friction)
-    return np.polyfit(record.positions[live], friction[live], 2) if method.curve == "quadratic" else None
+    return np.polyfit(record.positions[live], friction[live], 2) if method.curve != "monotone" else None
 
 
 def powder_by_segment(

@@ -77,8 +77,8 @@ def read_record(
         notices.append(
             Notice(
                 "unit-assumed",
-                f"No unit was given, so these are assumed: {listing(assumed)}. To state a unit, write it in "
-                'the header, as in "5 cm [kPa]", or give --pressure-unit.',
+                f"No unit was given, so these are assumed: {listing(assumed)}.",
+                'To state a unit, write it in the header, as in "5 cm [kPa]", or give --pressure-unit.',
             )
         )
     if unused := [
@@ -87,7 +87,7 @@ def read_record(
         notices.append(
             Notice(
                 "sensor-unused",
-                f"{listing(unused)} in {log.name} hold pressures, but have no position and are not used. "
+                f"{listing(unused)} in {log.name} hold pressures, but have no position and are not used.",
                 "Give each one as --sensor NAME=POSITION, or name it with --ignore.",
             )
         )

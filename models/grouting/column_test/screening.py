@@ -15,13 +15,19 @@ from calib.models.grouting.column_test.sensors import STILL, dead_sensors, peak,
 # A fall is sharp if this share is lost within so many seconds, and lasting if this share never returns.
 FALL, FALL_SECONDS, RECOVERY = 0.2, 30.0, 0.9
 _AFTER_A_FALL = {
-    "probable-fracture": "and does not recover: a probable fracture, unless the pump was slowed. Darcy's law "
-    "does not hold in a crack, so later porosities are marked after-fracture and should not be trusted. The "
-    "summary uses the last reading before it.",
-    "flow-stopped": "and dies away. Later rows are left as gaps. If the pump was not stopped then, the "
-    "column blew out.",
-    "pressure-dip": "and later recovers. Grouting cannot open pores, so the porosities in between are too "
-    "high. Check whether the pump faltered or a channel opened and filled.",
+    "probable-fracture": (
+        "and does not recover: a probable fracture. Darcy's law does not hold in a crack, so later "
+        "porosities are marked after-fracture, and the summary uses the last reading before it.",
+        "If the pump was slowed then, log its flow.",
+    ),
+    "flow-stopped": (
+        "and dies away. Later rows are left as gaps.",
+        "Check that the pump was stopped then. If not, the column blew out.",
+    ),
+    "pressure-dip": (
+        "and later recovers. Grouting cannot open pores, so the porosities in between are too high.",
+        "Check whether the pump faltered or a channel opened and filled.",
+    ),
 }
 
 # The rows just before and after a fall.
@@ -43,17 +49,18 @@ class Screening:
     notices: tuple[Notice, ...]
 
 
-def screen(record: Record, *, length: float, lift: float, weight: float, start: float) -> Screening:
-    """``lift`` is the static gradient to take off, and ``weight`` the fluid's unit weight, in Pa/m."""
+def screen(record: Record, *, length: float, lift: float, resting: int, start: float) -> Screening:
+    """``lift`` is the static gradient to take off, in Pa/m. ``resting`` rows precede the flow."""
     dead, suspect = dead_sensors(record, length, lift)
     friction = np.where(dead, np.nan, record.pressure + lift * record.positions)
     difference = spread(friction)
     pumping = (record.time >= start) & (record.flow > max(STILL * peak(record.flow), 0))
-    standing = None if lift or record.flow_logged else weight * np.ptp(record.positions)
-    pumping[: _waiting(difference, standing)] = False
+    pumping[: max(resting, _waiting(difference))] = False
     flowing = pumping & ~(difference <= STILL * peak(difference)) & (record.pressure != 0).any(axis=1)
 
-    fracture, intact, notices = None, flowing.copy(), []
+    fracture = None
+    intact = flowing.copy()
+    notices = []
     watched = np.where(
         (pumping if record.flow_logged else flowing)[:, None], friction - lift * length, np.nan
     )
@@ -74,17 +81,14 @@ def screen(record: Record, *, length: float, lift: float, weight: float, start: 
     return Screening(friction, flowing, fracture, int(usable[-1]) if len(usable) else None, tuple(notices))
 
 
-def _waiting(difference: Array, standing: float | None) -> int:
-    """How many rows at the start show only noise, or only the weight of standing water."""
+def _waiting(difference: Array) -> int:
+    """How many rows at the start show only noise."""
     # Only the first rows tell the noise at rest: a running pump pulses.
     bends = np.abs(np.diff(difference[:30], 2))
     bends = bends[np.isfinite(bends)]
     # This median is about 1.65 standard deviations of the noise, whatever the trend.
     noise = min(5 * float(np.median(bends)), 0.2 * peak(difference)) if len(bends) >= 10 else 0.0
-    waiting = ~(difference > noise)
-    if standing is not None:
-        waiting |= np.abs(difference - standing) <= max(0.03 * standing, min(noise, 0.15 * standing))
-    return int(waiting.argmin())
+    return int(np.argmax(difference > noise))
 
 
 def _watch(record: Record, friction: Array) -> tuple[int, Fall | None, Fall | None]:
@@ -123,10 +127,13 @@ def _falls(time: Array, level: Array) -> tuple[Fall | None, Fall | None]:
 
 
 def _fall_notice(code: str, record: Record, sensor: int, fall: Fall) -> Notice:
-    (before, after), inlet = fall, record.pressure[:, sensor] / 1e3
+    before, after = fall
+    inlet = record.pressure[:, sensor] / 1e3
+    sequel, remedy = _AFTER_A_FALL[code]
     return Notice(
         code,
         f'After {record.time[before]:g} s the pressure at "{record.sensors[sensor]}" falls sharply'
         f"{' for the flow' if record.flow_logged else ''} ({inlet[before]:.4g} to {inlet[after]:.4g} kPa) "
-        f"{_AFTER_A_FALL[code]}",
+        f"{sequel}",
+        remedy,
     )

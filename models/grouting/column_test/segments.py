@@ -12,7 +12,7 @@ from calib.data.dataset import Dataset
 from calib.modelling.binding import Binding, bind
 from calib.modelling.column import Column
 from calib.modelling.model import Model
-from calib.models.checks import refuse
+from calib.modelling.row_checks import refuse
 from calib.models.clogging import SEGMENT, segment_lengths
 from calib.models.grouting.column_test.law import UNITS
 from calib.models.permeability import POROSITY

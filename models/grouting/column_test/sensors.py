@@ -84,18 +84,21 @@ def sensor_notices(record: Record, dead: Array, suspect: Array, friction: Array)
         yield Notice(
             "dead-sensor",
             f"A sensor is blank, at 0 or frozen: {listing(spells)}. The stretch between its neighbours is "
-            "left as a gap. To bridge it with the other sensors, name the sensor with --ignore.",
+            "left as a gap.",
+            "To bridge it with the other sensors, name the sensor with --ignore.",
         )
     if suspect.any():
         yield Notice(
             "sensor-constant",
             f"The reading of {listing(names[suspect])} stays exactly the same while its neighbour's changes. "
-            "It is used. If the sensor was stuck, name it with --ignore.",
+            "It is used.",
+            "If the sensor was stuck, name it with --ignore.",
         )
     if (rising := (np.diff(friction) > MOVED * peak(spread(friction))).any(axis=0)).any():
         pairs = (f"{names[index]} to {names[index + 1]}" for index in np.flatnonzero(rising))
         yield Notice(
             "pressure-rises",
-            f"At times the pressure rises with the flow, from {listing(pairs)}. A faulty or misplaced sensor "
-            "bends the parabola everywhere: check these, and name a bad one with --ignore.",
+            f"At times the pressure rises with the flow, from {listing(pairs)}, as a faulty or "
+            "misplaced sensor would show.",
+            "Check these, and name a bad one with --ignore.",
         )

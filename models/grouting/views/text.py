@@ -42,7 +42,7 @@ def _method(column: Json) -> Iterator[str]:
     shown += [f"{key.replace('_', ' ')} {values[key]:.5g}" for key in usual if values[key] != usual[key]]
     yield f"Law: {column['model']}, factor {72 * values['tortuosity']:.5g}, {', '.join(shown)}"
     quality = ""
-    if column["curve"] == "quadratic" and r2 and len(column["sensors"]) > 3:
+    if column["curve"] != "monotone" and r2 and len(column["sensors"]) > 3:
         quality = f", R² from {r2['lowest']:.3f} to {column['highest_r2']:.3f}"
     head = f"static head of {lift / 1e3:.4g} kPa/m taken off" if lift else "static head ignored"
     yield f"Pressure curve: {column['curve']}{quality}; {head}"
