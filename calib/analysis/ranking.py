@@ -46,7 +46,7 @@ def ranking(entries: Mapping[str, FitRecord]) -> list[str]:
 
 
 def _error(entry: FitRecord, key: Literal["mae", "rmse"]) -> float | None:
-    outputs = entry["statistics"].get("outputs", {}).values()
+    outputs = entry["statistics"]["outputs"].values()
     if len(outputs) < 2:
         return entry["statistics"][key]
     return float(math.prod((each[key] or 0) ** (each["n"] / entry["statistics"]["n"]) for each in outputs))
@@ -96,7 +96,7 @@ def _leads(best: FitRecord, other: FitRecord, key: Literal["rmse", "score"]) -> 
     )
     # Variants that differ only by rounding are level.
     level = np.isclose(pairs[:, 0], pairs[:, 1], rtol=1e-7, atol=0)
-    if len(best["statistics"].get("outputs", ())) > 1:
+    if len(best["statistics"]["outputs"]) > 1:
         # Only the ratio of two geometric means is free of the outputs' units.
         pairs = np.log(np.maximum(pairs, 1e-300))
     return np.where(level, 0, pairs[:, 1] - pairs[:, 0])
@@ -169,4 +169,4 @@ def ranking_notices(problems: Mapping[str, Problem], entries: Mapping[str, FitRe
 
 def _judged(entry: FitRecord) -> list[ScoresRecord]:
     found = entry["validation"] if "validation" in entry else entry["statistics"]
-    return list(found["outputs"].values()) if "outputs" in found else [found]
+    return list(found["outputs"].values())

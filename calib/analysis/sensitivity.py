@@ -107,11 +107,10 @@ def sensitivity(
     varied = varied if varied.any() else ~varied
     ends = np.quantile(draws[:, varied].mean(axis=1), _TAILS, axis=0)
     found = {"parameters": by_name(indices[varied].mean(axis=0), ends)}
-    if len(problem.responses) > 1:
-        found["outputs"] = {
-            each.output: by_name(indices[at], np.quantile(draws[:, at], _TAILS, axis=0))
-            for at, each in enumerate(problem.responses)
-        }
+    found["outputs"] = {
+        each.output: by_name(indices[at], np.quantile(draws[:, at], _TAILS, axis=0))
+        for at, each in enumerate(problem.responses)
+    }
     notices = [*marked(problem.data.synthetic), *_notices(len(cube), len(usable), cause, ends)]
     content = {
         "samples": len(cube),

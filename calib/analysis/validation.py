@@ -154,7 +154,9 @@ def validation_of(
         answer, readings = answers[name], held[problem.rows.searchsorted(problem.reading_rows)]
         fold = {"name": name, "n": int(readings.sum())}
         if isinstance(answer, Failure):
-            folds.append({**fold, "rmse": None, "values": None, "status": "failed", "error": answer.message})
+            unknown = dict.fromkeys(("rmse", "mae", "r2", "score", "values"))
+            failure = {"outputs": {}, "status": "failed", "undetermined": 0, "error": answer.message}
+            folds.append({**fold, **unknown, **failure})
         else:
             predicted[readings] = answer["predicted"]
             rest = {key: value for key, value in answer.items() if key != "predicted"}
@@ -168,7 +170,6 @@ def validation_of(
         if response.output in by_output:
             by_output[response.output] |= _drawn(problem, response, predicted[place], column)
     content = {
-        **next(iter(by_output.values())),
         **_together(problem, by_output),
         "n": int(scored.sum()),
         "complete": all(fold["status"] != "failed" for fold in folds),
@@ -203,8 +204,9 @@ def _together(problem: Problem, by_output: Mapping[str, Json]) -> Json:
     found = list(by_output.values())
     total = sum(each["n"] for each in found)
     score = math.prod(each["score"] ** (each["n"] / total) for each in found)
-    named = {"outputs": by_output} if len(problem.model.output_names) > 1 else {}
-    return {**pooled(found if len(problem.responses) == 1 else []), "score": score, **named}
+    lone = pooled(found if len(problem.responses) == 1 else [])
+    figures = {key: value for key, value in lone.items() if key not in ("residual", "output", "points")}
+    return {**figures, "score": score, "outputs": by_output}
 
 
 def _drawn(problem: Problem, response: Response, predicted: Array, column: str | None) -> Json:

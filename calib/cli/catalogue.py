@@ -54,8 +54,7 @@ def show_one(
         from calib.study.result import load
 
         result = load(name)
-        with result.reading():
-            show_json(result.to_dict()) if as_json else show(result_text(result.record, in_full=True))
+        show_json(result.to_dict()) if as_json else show(result_text(result.record, in_full=True))
     else:
         offer = nearest(name, [each for names in everything.values() for each in names])
         raise InputError(f'there is nothing called "{name}".{offer} `calib list` shows all the names.')

@@ -49,8 +49,7 @@ def predict(
                     "--set changes a published value, and a result has its own. Use one or the other."
                 )
             saved = load(result)
-            with saved.reading():
-                bands = saved.predictor(variant, model).predict(inputs, columns)
+            bands = saved.predictor(variant, model).predict(inputs, columns)
             found = {name: (each.columns(), each.unit) for name, each in bands.items()}
             notices = list(dict.fromkeys(notice for each in bands.values() for notice in each.warnings))
             if len(saved.ranking) > 1 and variant is None:
@@ -106,11 +105,10 @@ def report(
     page = folder if folder.suffix == ".html" else folder / "report.html"
     image = figures and one_of("figure format", figures.lower(), ("png", "svg", "pdf"))
     sheet = tables and one_of("table format", tables.lower(), FORMATS)
-    with saved.reading():
-        files: dict[str, str | bytes] = {page.name: report_html(saved.record)}
-        if image:
-            files |= {f"{name}.{image}": figure_bytes(each, image) for name, each in saved.figures().items()}
-        if sheet:
-            files |= table_files(saved.record, sheet)
+    files: dict[str, str | bytes] = {page.name: report_html(saved.record)}
+    if image:
+        files |= {f"{name}.{image}": figure_bytes(each, image) for name, each in saved.figures().items()}
+    if sheet:
+        files |= table_files(saved.record, sheet)
     write_files({page.parent / name: content for name, content in files.items()})
     tell("\n".join(f"Wrote {page.parent / name}" for name in files))

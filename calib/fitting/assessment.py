@@ -12,7 +12,7 @@ from calib.common.arrays import Array, plain
 from calib.common.errors import InputError
 from calib.common.notices import LEADING, SYNTHETIC, Notice
 from calib.evaluation.solution import Solution
-from calib.fitting.plot_data import Drawing, Plot
+from calib.fitting.plot_data import Drawing, Plot, undrawn
 from calib.fitting.solving import Settings
 from calib.inference import fit_checks
 from calib.inference.correlations import correlation_matrix, correlation_remarks
@@ -96,11 +96,10 @@ class Assessment:
 
     def entry(self, plot: Plot) -> FitRecord:
         """One entry of "fits" in a result file."""
-        series = self.drawing(self.problem, self.solution.predicted).series(plot)
+        drawn = self.drawing(self.problem, self.solution.predicted).record(plot)
         # Where the weights are fitted too, losses from different stages of a search cannot be compared.
-        if not self.problem.weighs:
-            series["history"] = plain(self.solution.history)
-        return {**self.outline(), "predictor": predictor_record(self.predictor), "series": series}
+        search = [] if self.problem.weighs else plain(self.solution.history)
+        return {**self.outline(), **drawn, "search": search, "predictor": predictor_record(self.predictor)}
 
     def outline(self) -> FitRecord:
         """The entry without its bulky parts."""
@@ -121,6 +120,9 @@ class Assessment:
             "group": problem.group,
             "residual": problem.responses[0].noise.residual.name,
             "loss": next((each.noise.loss for each in problem.responses if each.noise.robust), "squares"),
+            "weights": "readings",
+            "noisy_inputs": [],
+            "allowed_for": ["groups"] if self._errors and self._errors.entries.by_groups.any() else [],
             "free": len(problem.space.names) - problem.penalties.priors.start,
             "parameters": estimates.parameters,
             "derived": {}
@@ -135,6 +137,8 @@ class Assessment:
             "warnings": self.notices,
             "remarks": remarks,
             "correlation": {"names": names, "matrix": matrix},
+            "search": [],
+            **undrawn(Plot()),
         }
         return cast(FitRecord, plain(outline))
 
@@ -209,7 +213,7 @@ class Assessment:
 
 def describe_model(model: Declaration, output: str | None = None) -> ModelRecord:
     """``output`` is the one that keys which speak of a single output mean. By default it is the first."""
-    record = ModelRecord(
+    return ModelRecord(
         name=label(model),
         title=model.title,
         equation=model.equation,
@@ -220,9 +224,7 @@ def describe_model(model: Declaration, output: str | None = None) -> ModelRecord
             name: {"unit": c.unit or "", "meaning": c.meaning, "log": c.log}
             for name, c in model.columns.items()
         },
+        spec=None,
+        outputs=list(model.output_names),
+        history=has_history(model),
     )
-    if len(model.output_names) > 1:
-        record["outputs"] = list(model.output_names)
-    if has_history(model):
-        record["history"] = True
-    return record

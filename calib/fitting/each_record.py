@@ -12,33 +12,34 @@ from calib.common.notices import SYNTHETIC, Notice
 from calib.common.wording import counted, listing
 from calib.fitting.assessment import describe_model
 from calib.fitting.fitted import Fit
-from calib.fitting.plot_data import Plot
+from calib.fitting.plot_data import Plot, undrawn
 from calib.inference.goodness_of_fit import pooled, scores
+from calib.prediction.saving import predictor_record
 from calib.problem.problem import Problem
-from calib.schema.fit import FitRecord, SpecimenRecord
+from calib.schema.fit import FitRecord
+from calib.schema.versions import without_prose
 
 _SOUND = ("fixed", "tied", "determined", "prior")
+_ALIKE = ("driver", "seed", "residual", "loss", "weights", "noisy_inputs", "free")
 
 
 def each_record(
     problem: Problem, by: str, fits: Mapping[str, Fit], failures: Mapping[str, str], plot: Plot | None
 ) -> FitRecord:
     # What is true of the whole table is said once.
-    common = {SYNTHETIC.code, *(each.code for each in problem.notices)} - {"rows-left-out"}
+    common = {SYNTHETIC.code, *(notice.code for notice in problem.notices)} - {"rows-left-out"}
     specimens = {label: _specimen(fit, common, plot) for label, fit in fits.items()}
-    first, data = next(iter(fits.values())), problem.data
+    records = list(specimens.values())
+    first = cast(Json, records[0])
     record = {
-        "status": "converged" if any(fit.status == "converged" for fit in fits.values()) else first.status,
-        "evaluations": sum(fit.evaluations for fit in fits.values()),
-        "failures": sum(fit.solution.failures for fit in fits.values()),
-        "driver": first.settings.driver,
-        "seed": first.settings.seed,
+        "status": "converged" if any(fit["status"] == "converged" for fit in records) else first["status"],
+        "evaluations": sum(fit["evaluations"] for fit in records),
+        "failures": sum(fit["failures"] for fit in records),
         "model": describe_model(problem.model, problem.responses[0].output),
-        "data": {key: getattr(data, key) for key in ("name", "synthetic", "description", "source")},
+        "data": {key: getattr(problem.data, key) for key in ("name", "synthetic", "description", "source")},
         "group": by,
-        "residual": problem.residual.name,
-        "loss": problem.loss,
-        "free": len(first.problem.space.names),
+        **{key: first[key] for key in _ALIKE},
+        "allowed_for": sorted({kind for fit in records for kind in fit["allowed_for"]}),
         "parameters": {},
         "derived": {},
         "findings": {},
@@ -46,6 +47,10 @@ def each_record(
         "fix": {"values": {}, "lines": []},
         "statistics": _statistics(problem, fits, specimens),
         "warnings": table_notices(problem, by, failures),
+        "remarks": [],
+        "correlation": {"names": [], "matrix": []},
+        "search": [],
+        **undrawn(plot or Plot()),
         "each_failures": failures,
         "worst_first": sorted(specimens, key=lambda label: _badness(specimens[label]), reverse=True),
     }
@@ -53,27 +58,23 @@ def each_record(
 
 
 def table_notices(problem: Problem, by: str, failures: Mapping[str, str]) -> list[Notice]:
-    return [*[SYNTHETIC] * problem.data.synthetic, *_failed(by, failures), *problem.notices]
+    mark = [SYNTHETIC] if problem.data.synthetic else []
+    return [*mark, *_failed(by, failures), *problem.notices]
 
 
-def _specimen(fit: Fit, common: set[str], plot: Plot | None) -> SpecimenRecord:
-    record = {
-        "status": fit.status,
-        "parameters": fit.estimates.parameters,
-        "derived": {name: each.as_derived() for name, each in fit.estimates.derived.items()},
-        "statistics": fit.statistics_record,
-        "warnings": [each for each in fit.notices if each.code not in common],
-    }
-    found = cast(SpecimenRecord, plain(record))
+def _specimen(fit: Fit, common: set[str], plot: Plot | None) -> FitRecord:
+    record = fit.outline()
+    record["warnings"] = [notice for notice in record["warnings"] if notice["code"] not in common]
     if plot is not None:
         # A small panel has no room for bands, and they would be most of the work and of the file.
-        drawing, predictor = fit.drawing(fit.problem, fit.solution.predicted), fit.predictor
-        plain_lines = replace(predictor, precision=replace(predictor.precision, information=None))
-        found["series"] = replace(drawing, predictor=plain_lines, loadings=None).series(plot)
-    return found
+        drawing = fit.drawing(fit.problem, fit.solution.predicted)
+        unbanded = replace(fit.predictor, precision=replace(fit.predictor.precision, information=None))
+        record["series"] = replace(drawing, predictor=unbanded, loadings=None).record(plot)["series"]
+        record["predictor"] = predictor_record(fit.predictor)
+    return cast(FitRecord, {**record, **without_prose(record)})
 
 
-def _statistics(problem: Problem, fits: Mapping[str, Fit], specimens: Mapping[str, SpecimenRecord]) -> Json:
+def _statistics(problem: Problem, fits: Mapping[str, Fit], specimens: Mapping[str, FitRecord]) -> Json:
     """Scores over all the groups' readings, and sums of what adds up."""
 
     def total(key: str) -> float | None:
@@ -101,29 +102,16 @@ def _statistics(problem: Problem, fits: Mapping[str, Fit], specimens: Mapping[st
                 scores(noise.residual, predicted, observed),
                 facts | {"noise": {"sd": None}},
             )
-    found = {key: total(key) for key in ("n", "rank", "dof", "rss", "aicc", "log_likelihood")}
-    found |= pooled([own for own, _ in outputs.values()])
-    several = len(problem.model.output_names) > 1
-    return (
-        {**found, "outputs": {name: own | facts for name, (own, facts) in outputs.items()}}
-        if several
-        else found
-    )
+    totals = {key: total(key) for key in ("n", "censored", "rank", "dof", "rss", "aicc", "log_likelihood")}
+    totals |= pooled([scored for scored, _ in outputs.values()])
+    return totals | {"outputs": {name: scored | facts for name, (scored, facts) in outputs.items()}}
 
 
-def _badness(specimen: SpecimenRecord) -> tuple[bool, int, float]:
-    statistics = specimen["statistics"]
-    fits = (
-        [each["r2"] for each in statistics["outputs"].values()]
-        if "outputs" in statistics
-        else [statistics["r2"]]
-    )
-    doubtful = sum(each["verdict"] not in _SOUND for each in specimen["parameters"].values())
-    return (
-        specimen["status"] != "converged",
-        doubtful,
-        -min(-math.inf if each is None else each for each in fits),
-    )
+def _badness(specimen: FitRecord) -> tuple[bool, int, float]:
+    explained = [output["r2"] for output in specimen["statistics"]["outputs"].values()]
+    doubtful = sum(estimate["verdict"] not in _SOUND for estimate in specimen["parameters"].values())
+    least = min(-math.inf if r2 is None else r2 for r2 in explained)
+    return specimen["status"] != "converged", doubtful, -least
 
 
 def _failed(by: str, failures: Mapping[str, str]) -> list[Notice]:

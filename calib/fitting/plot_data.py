@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import cast
 
 import numpy as np
 
@@ -20,7 +19,8 @@ from calib.prediction.predictor import Predictor
 from calib.problem.problem import Problem
 from calib.problem.response import Response
 from calib.report.figures.axes import can_typeset
-from calib.schema.fit import AxisRecord, SeriesRecord
+from calib.schema.parts import AxisRecord
+from calib.schema.series import DrawnRecord, PlotRecord
 
 MOST_POINTS = 3000
 _MOST_CURVES = 30
@@ -64,20 +64,13 @@ class Drawing:
     loadings: Loadings | None
     free_to_call: bool
 
-    def series(self, plot: Plot) -> SeriesRecord:
-        asked = {
-            "paths": has_history(self.problem.model),
-            "xscale": plot.xscale,
-            "yscale": plot.yscale,
-            "labels": plot.labels,
-        }
-        found = {}
+    def record(self, plot: Plot) -> DrawnRecord:
+        series = {}
         for response, place in zip(self.problem.responses, self.problem.places, strict=True):
             axis, along, by = axes(self.problem, plot.x, plot.by, response.output)
             drawn = self._output(response, place, axis["name"], along, by)
-            found[response.output] = {"x": axis, "by": by, **drawn} | {k: v for k, v in asked.items() if v}
-        first = found.pop(next(iter(found)))
-        return cast(SeriesRecord, plain(first | {"others": found} if found else first))
+            series[response.output] = {"x": axis, "by": by, **drawn, "held_out": None, "misfits": []}
+        return {**undrawn(plot), "series": plain(series)}
 
     def _output(self, response: Response, place: slice, x: str, along: Array, by: str | None) -> Json:
         problem, predicted = self.problem, self.predicted[place]
@@ -96,6 +89,8 @@ class Drawing:
                 "observed": response.observed[shown],
                 "predicted": predicted[shown],
                 "residual": residuals[shown],
+                "side": np.zeros(len(shown), int),
+                "inputs": {},
             },
             "curves": [{"group": name, **curve} for name, curve in curves.items() if curve],
         }
@@ -174,13 +169,18 @@ class Drawing:
         return _line(along[order], predicted, *ends)
 
 
-def add_held_out(series: SeriesRecord, first: str, held: Drawing) -> None:
+def undrawn(plot: Plot) -> DrawnRecord:
+    asked = PlotRecord(xscale=plot.xscale, yscale=plot.yscale, labels=dict(plot.labels))
+    return DrawnRecord(series={}, panels=[], plot=asked)
+
+
+def add_held_out(entry: DrawnRecord, held: Drawing) -> None:
     """Add the rows that a holdout kept from a fit, on the axes of the fit's own series."""
-    found = held.series(Plot(series["x"]["name"] if held.problem.model.inputs else None, series["by"]))
-    own = {first: series, **series.get("others", {})}
-    for output, each in {held.problem.responses[0].output: found, **found.get("others", {})}.items():
-        if output in own:
-            own[output]["held_out"] = {**each["points"], "curves": each["curves"]}
+    first = next(iter(entry["series"].values()))
+    drawn = held.record(Plot(first["x"]["name"] if held.problem.model.inputs else None, first["by"]))
+    for output, series in drawn["series"].items():
+        if output in entry["series"]:
+            entry["series"][output]["held_out"] = {**series["points"], "curves": series["curves"]}
 
 
 def axes(

@@ -32,6 +32,7 @@ def statistics_of(problem: Problem, solution: Solution, uncertainty: Uncertainty
     robust = any(noise.robust for noise in weighting.noises)
     found: Json = {
         "n": readings,
+        "censored": 0,
         "rank": rank,
         "dof": None if rank is None else readings - rank,
         "rss": squares[0] if len(parts) == 1 else None,
@@ -43,20 +44,19 @@ def statistics_of(problem: Problem, solution: Solution, uncertainty: Uncertainty
     }
     if len(parts) == 1:
         found["noise"] = _noise(weighting.noises[0])
-    if len(problem.model.output_names) > 1:
-        found["outputs"] = {
-            response.output: {
-                "n": len(response),
-                "rss": rss,
-                **scored,
-                "residual": noise.residual.name,
-                "loss": noise.loss,
-                "noise": _noise(noise),
-            }
-            for response, noise, rss, scored in zip(
-                problem.responses, weighting.noises, squares, own, strict=True
-            )
+    found["outputs"] = {
+        response.output: {
+            "n": len(response),
+            "rss": rss,
+            **scored,
+            "residual": noise.residual.name,
+            "loss": noise.loss,
+            "noise": _noise(noise),
         }
+        for response, noise, rss, scored in zip(
+            problem.responses, weighting.noises, squares, own, strict=True
+        )
+    }
     return cast(StatisticsRecord, plain(found))
 
 

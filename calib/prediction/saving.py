@@ -21,7 +21,6 @@ from calib.prediction.column_mapping import Reading
 from calib.prediction.precision import GroupErrors, Precision, Scatter
 from calib.prediction.predictor import Predictor
 from calib.problem.space import Space, parse_ties
-from calib.schema.conformity import require_conformity
 from calib.schema.predictor import InformationRecord, PrecisionRecord, PredictorRecord
 
 # Up to this many entries, a dense covariance is small, and version 1 of the format can hold it.
@@ -60,7 +59,6 @@ def predictor_record(predictor: Predictor) -> PredictorRecord:
 
 def restored_predictor(saved: PredictorRecord, written: Model, group: str | None) -> Predictor:
     """The predictor that was saved, given its model as the study named it. A damaged one is a ValueError."""
-    require_conformity(saved, PredictorRecord, "predictor")
     parameters = {
         name: Parameter(**cast(Any, each)).checked(name) for name, each in saved["parameters"].items()
     }

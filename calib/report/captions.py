@@ -109,7 +109,7 @@ def _chance(every: list[Readings]) -> bool:
 def _thinned(every: list[Readings], *others: tuple[Pairs, int]) -> str:
     for points, rows in (*((each.series["points"], each.series["rows"]) for each in every), *others):
         if (shown := len(points["observed"])) < rows:
-            how = "" if every[0].series.get("paths") else ": an even sample, and those that fit worst"
+            how = "" if every[0].paths else ": an even sample, and those that fit worst"
             return f" Drawn from {shown:,} of the {rows:,} rows{how}."
     return ""
 

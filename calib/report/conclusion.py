@@ -22,7 +22,7 @@ from calib.report.tables.analyses import UNMIXED
 from calib.report.tables.comparison import criterion
 from calib.report.views import featured
 from calib.schema.analyses import SweepRecord
-from calib.schema.fit import FitRecord, SpecimenRecord
+from calib.schema.fit import FitRecord
 from calib.schema.parts import NoticeRecord, ScoresRecord
 from calib.schema.result import ComparisonRecord, ResultRecord
 
@@ -250,6 +250,6 @@ def _beats_a_constant(output: Output, *, strictly: bool) -> bool:
     return r2 is None or r2 > (1e-9 if strictly else -0.01)
 
 
-def _understated(entry: FitRecord | SpecimenRecord) -> bool:
+def _understated(entry: FitRecord) -> bool:
     widened = any(each.get("errors") == "groups" for each in entry["parameters"].values())
     return bool(warned(entry, *UNDERSTATED, *(() if widened else GROUPED)))

@@ -7,13 +7,8 @@ from typing import cast
 from calib.report.formatting import formatted
 from calib.report.records import Fitted, typical
 from calib.schema.analyses import HeldOutputRecord
-from calib.schema.fit import (
-    FitRecord,
-    OutputStatisticsRecord,
-    PointsRecord,
-    SeriesRecord,
-    StatisticsRecord,
-)
+from calib.schema.fit import FitRecord, OutputStatisticsRecord, StatisticsRecord
+from calib.schema.series import PointsRecord, SeriesRecord
 
 
 @dataclass(frozen=True)
@@ -75,9 +70,6 @@ def factor(log_error: float) -> str:
 def outputs_of(entry: FitRecord) -> list[Output]:
     """The outputs that were scored."""
     statistics, validation = entry["statistics"], entry.get("validation")
-    if "outputs" not in statistics:
-        only = quantity(entry, entry["model"]["output"])
-        return [Output(only, entry["residual"], entry["loss"], statistics, validation)]
     held = validation.get("outputs", {}) if validation else {}
     return [
         Output(quantity(entry, name), each["residual"], each["loss"], each, held.get(name))
@@ -99,8 +91,7 @@ def quantity(entry: FitRecord, name: str) -> Quantity:
 
 def own_series(entry: Fitted, output: str, first: str) -> SeriesRecord | None:
     """What a fit, or one group's, stored to draw an output. ``first`` is the first that was scored."""
-    series = entry.get("series")
-    return series and series.get("others", {}).get(output, series if output == first else None)
+    return entry["series"].get(output)
 
 
 def series_of(entry: FitRecord) -> list[tuple[Output, SeriesRecord]]:
@@ -121,7 +112,7 @@ def _pooled(entry: FitRecord, output: str, first: str) -> SeriesRecord | None:
         return None
     columns = {
         key: [value for series in own.values() for value in series["points"][key]]
-        for key in ("row", "x", "observed", "predicted", "residual")
+        for key in ("row", "x", "observed", "predicted", "residual", "side")
     }
     groups = [label for label, series in own.items() for _ in series["points"]["x"]]
     pooled = next(iter(own.values())).copy()

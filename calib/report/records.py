@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 from calib.common.wording import listing
-from calib.schema.analyses import HeldPointsRecord, ValidationRecord
-from calib.schema.fit import EstimateRecord, FitRecord, NoiseRecord, PointsRecord, SpecimenRecord, Verdict
+from calib.schema.analyses import ValidationRecord
+from calib.schema.fit import EstimateRecord, FitRecord, NoiseRecord, Verdict
+from calib.schema.parts import PairsRecord
 
 MOST_PANELS = 12
 MOST_SMALL_PANELS = 35
@@ -16,8 +17,8 @@ MOST_CORNER = 10
 # Verdicts under which a value should not be quoted as it stands.
 DOUBTFUL: tuple[Verdict, ...] = ("inert", "confounded", "at-bound", "unassessed", "weak")
 
-Fitted: TypeAlias = FitRecord | SpecimenRecord
-Pairs: TypeAlias = PointsRecord | HeldPointsRecord
+Fitted: TypeAlias = FitRecord
+Pairs: TypeAlias = PairsRecord
 
 
 def synthetic(content: Mapping[str, Any]) -> bool:
@@ -79,15 +80,15 @@ def has_priors(entry: Fitted) -> bool:
 
 def searched(entry: FitRecord) -> bool:
     """Whether a fit has the history of a search."""
-    return bool(entry["free"]) and "history" in entry.get("series", {})
+    return bool(entry["free"]) and bool(entry["search"])
 
 
-def worst_first(entry: FitRecord) -> dict[str, SpecimenRecord]:
+def worst_first(entry: FitRecord) -> dict[str, FitRecord]:
     """The groups that were fitted on their own, those that most need a look first."""
     return {label: entry["each"][label] for label in entry.get("worst_first", entry["each"])}
 
 
-def doubts(specimen: SpecimenRecord) -> list[str]:
+def doubts(specimen: FitRecord) -> list[str]:
     """Why one group's fit needs a look, in a few words for each reason."""
     given = {name: specimen["parameters"][name]["verdict"] for name in having(specimen, *DOUBTFUL)}
     counts = Counter(given.values())

@@ -91,7 +91,7 @@ def analyses_of(entry: FitRecord) -> Iterator[tuple[str, Any]]:
     beside = {
         "units": {name: each["unit"] for name, each in entry["parameters"].items()},
         "suggestions": entry.get("suggestions"),
-        "labels": entry["series"].get("labels", {}) if "series" in entry else {},
+        "labels": entry["plot"]["labels"],
     }
     return ((kind, beside | held[kind]) for kind in VIEWS if kind in entry)
 

@@ -1,8 +1,17 @@
-"""The analyses as a result file holds them. A key that is not required may be missing from any file."""
+"""The analyses as a result file holds them."""
 
 from typing import Any, Literal, NotRequired, TypedDict
 
-from calib.schema.parts import Interval, ModelRecord, NoticeRecord, Numbers, PriorRecord, ScoresRecord
+from calib.schema.parts import (
+    AxisRecord,
+    Interval,
+    ModelRecord,
+    NoticeRecord,
+    Numbers,
+    PairsRecord,
+    PriorRecord,
+    ScoresRecord,
+)
 
 
 class AnalysisRecord(TypedDict):
@@ -11,56 +20,37 @@ class AnalysisRecord(TypedDict):
 
 class FoldOutputRecord(ScoresRecord):
     n: int
+    # What ranks variants: the RMSE, each residual over the study's own sigma if it has one.
     score: float
 
 
-class FoldRecord(TypedDict):
+class FoldRecord(ScoresRecord):
     """A fold that failed has its ``error``, and None for its figures. A residual may add its own scores."""
 
     name: str
     n: int
-    rmse: float | None
+    score: float | None
+    outputs: dict[str, FoldOutputRecord]
     values: dict[str, float] | None
     status: str
-    mae: NotRequired[float | None]
-    r2: NotRequired[float | None]
-    score: NotRequired[float | None]
-    outputs: NotRequired[dict[str, FoldOutputRecord]]
-    undetermined: NotRequired[int]
+    undetermined: int
     error: NotRequired[str]
 
 
-class OutputAxisRecord(TypedDict):
-    name: str
-    unit: str
-    log: bool
-
-
-class HeldPointsRecord(TypedDict):
-    row: list[int]
-    group: list[str]
-    observed: Numbers
-    predicted: Numbers
-
-
-class HeldOutputRecord(ScoresRecord):
-    n: int
+class HeldOutputRecord(FoldOutputRecord):
     residual: str
-    output: OutputAxisRecord
-    points: HeldPointsRecord
-    # What ranks variants: the RMSE, each residual over the study's own sigma if it has one.
-    score: NotRequired[float]
+    output: AxisRecord
+    points: PairsRecord
 
 
-class ValidationRecord(AnalysisRecord, HeldOutputRecord):
+class ValidationRecord(AnalysisRecord, FoldOutputRecord):
     """With several outputs scored, ``rmse``, ``mae`` and ``r2`` are None; ``score`` is a geometric mean."""
 
     complete: bool
     scheme: Literal["holdout", "folds", "groups"]
     by: str | None
     folds: list[FoldRecord]
-    # Only for a model that has several outputs: those that were scored.
-    outputs: NotRequired[dict[str, HeldOutputRecord]]
+    outputs: dict[str, HeldOutputRecord]
 
 
 class BootstrapRecord(AnalysisRecord):
@@ -69,7 +59,7 @@ class BootstrapRecord(AnalysisRecord):
     failed: int
     seed: int
     values: dict[str, float]
-    units: NotRequired[dict[str, str]]
+    units: dict[str, str]
     intervals: dict[str, Interval | None]
     stderr: dict[str, float | None]
     samples: dict[str, Numbers]
@@ -78,7 +68,7 @@ class BootstrapRecord(AnalysisRecord):
 class TraceRecord(TypedDict):
     """One parameter's profile. An end of ``interval`` is None where ``open`` says why."""
 
-    interval: Numbers
+    interval: Interval
     open: list[str | None]
     values: Numbers
     scores: Numbers
@@ -107,8 +97,8 @@ class MarginalRecord(TypedDict):
     median: float
     interval: Interval
     linearised: Interval | None
-    ess: float
-    rhat: float
+    ess: float | None
+    rhat: float | None
     unit: str
     scale: str
     prior: NotRequired[PriorRecord]
@@ -132,18 +122,18 @@ class IndicesRecord(TypedDict):
     first_order_interval: Interval | None
     total: float | None
     total_interval: Interval | None
-    range: list[float]
+    range: Numbers
 
 
 class SensitivityRecord(AnalysisRecord):
-    """With several outputs scored, ``parameters`` holds the mean of the indices in ``outputs``."""
+    """``parameters`` holds the mean of the indices in ``outputs``."""
 
     samples: int
     failed: int
     rows: int
     seed: int
     parameters: dict[str, IndicesRecord]
-    outputs: NotRequired[dict[str, dict[str, IndicesRecord]]]
+    outputs: dict[str, dict[str, IndicesRecord]]
 
 
 class SuggestionRecord(TypedDict):

@@ -1,4 +1,4 @@
-"""A fit as a result file holds it. A key that is not required may be missing from any file.
+"""A fit as a result file holds it.
 
 A number that cannot be known is None. Where a model has several outputs, keys that speak of one output
 speak of the first that was scored.
@@ -16,7 +16,6 @@ from calib.schema.analyses import (
     ValidationRecord,
 )
 from calib.schema.parts import (
-    CurveRecord,
     Interval,
     ModelRecord,
     NoticeRecord,
@@ -25,6 +24,7 @@ from calib.schema.parts import (
     ScoresRecord,
 )
 from calib.schema.predictor import PredictorRecord
+from calib.schema.series import DrawnRecord
 
 Status: TypeAlias = Literal["converged", "budget", "stalled", "interrupted"]
 Verdict: TypeAlias = Literal[
@@ -32,22 +32,26 @@ Verdict: TypeAlias = Literal[
 ]
 
 
-class DerivedRecord(TypedDict):
-    value: float
+class ErrorRecord(TypedDict):
     stderr: float | None
     interval: Interval | None
 
 
-class EstimateRecord(DerivedRecord):
+class DerivedRecord(ErrorRecord):
+    value: float | None
+
+
+class EstimateRecord(ErrorRecord):
+    value: float
     unit: str
     verdict: Verdict
     # It may qualify any verdict, "determined" too, as in "given b".
     explanation: str
     meaning: str
-    errors: NotRequired[Literal["independent", "groups"]]
+    errors: NotRequired[Literal["independent", "groups", "residuals"]]
     independent_stderr: NotRequired[float | None]
-    # Its part in a random effect: a, sd(a) or a[A].
-    random: NotRequired[Literal["centre", "spread", "group"]]
+    # Its part in a random effect: a, sd(a), corr(a, b) or a[A].
+    random: NotRequired[Literal["centre", "spread", "correlation", "group"]]
     # The scale that it was fitted on, or for a spread, that of its centre.
     scale: NotRequired[str]
     prior: NotRequired[PriorRecord]
@@ -66,7 +70,7 @@ class OutputStatisticsRecord(ScoresRecord):
     """A residual with scores of its own adds them as further keys."""
 
     n: int
-    rss: float
+    rss: float | None
     residual: str
     loss: str
     noise: NoiseRecord
@@ -80,10 +84,12 @@ class StatisticsRecord(ScoresRecord):
     dof: int | None
     rss: float | None
     aicc: float | None
-    log_likelihood: NotRequired[float | None]
+    log_likelihood: float | None
+    # How many of the readings lie beyond a limit.
+    censored: int
     noise: NotRequired[NoiseRecord]
-    # Only for a model that has several outputs: those that were scored.
-    outputs: NotRequired[dict[str, OutputStatisticsRecord]]
+    # Those that were scored.
+    outputs: dict[str, OutputStatisticsRecord]
 
 
 class DataRecord(TypedDict):
@@ -113,58 +119,7 @@ class CorrelationRecord(TypedDict):
     matrix: list[Numbers]
 
 
-class AxisRecord(TypedDict):
-    name: str
-    unit: str
-    log: bool
-
-
-class PointsRecord(TypedDict):
-    row: list[int]
-    group: list[str]
-    x: Numbers
-    observed: Numbers
-    predicted: Numbers
-    residual: Numbers
-
-
-class HeldOutRecord(PointsRecord):
-    curves: list[CurveRecord]
-
-
-class SeriesRecord(TypedDict):
-    """What the figures of one output draw. ``points`` may be a sample of its ``rows`` readings."""
-
-    x: AxisRecord
-    by: str | None
-    rows: int
-    points: PointsRecord
-    curves: list[CurveRecord]
-    held_out: NotRequired[HeldOutRecord]
-    # The search's least loss against the evaluations spent.
-    history: NotRequired[list[list[float]]]
-    # The rows have a history: points and curves are in the order of the test, and may turn back.
-    paths: NotRequired[bool]
-    xscale: NotRequired[str]
-    yscale: NotRequired[str]
-    labels: NotRequired[dict[str, str]]
-    # The series of the other outputs that were scored.
-    others: NotRequired[dict[str, "SeriesRecord"]]
-
-
-class SpecimenRecord(TypedDict):
-    """One group that was fitted on its own."""
-
-    status: Status
-    parameters: dict[str, EstimateRecord]
-    derived: dict[str, DerivedRecord]
-    statistics: StatisticsRecord
-    warnings: list[NoticeRecord]
-    series: NotRequired[SeriesRecord]
-    predictor: NotRequired[PredictorRecord]
-
-
-class FitRecord(TypedDict):
+class FitRecord(DrawnRecord):
     status: Status
     evaluations: int
     failures: int
@@ -175,6 +130,11 @@ class FitRecord(TypedDict):
     group: str | None
     residual: str
     loss: str
+    weights: Literal["tests", "readings"]
+    # The inputs that have a sigma, whose true values were fitted.
+    noisy_inputs: list[str]
+    # What the errors allow for. The textbook's allow for none of these.
+    allowed_for: list[Literal["groups", "correlation", "scatter"]]
     free: int
     parameters: dict[str, EstimateRecord]
     derived: dict[str, DerivedRecord]
@@ -183,12 +143,13 @@ class FitRecord(TypedDict):
     fix: FixRecord
     statistics: StatisticsRecord
     warnings: list[NoticeRecord]
-    # Findings that are no fault, such as which errors were widened and why. Summaries give them whole.
-    remarks: NotRequired[list[str]]
-    correlation: NotRequired[CorrelationRecord]
-    # A printed fit and a comparison leave out these bulky two.
+    # Findings that are no fault, such as which errors were widened and why.
+    remarks: list[str]
+    correlation: CorrelationRecord
+    # Pairs of the evaluations spent and the least loss by then.
+    search: list[Numbers]
+    # A printed fit and a comparison have none.
     predictor: NotRequired[PredictorRecord]
-    series: NotRequired[SeriesRecord]
     validation: NotRequired[ValidationRecord]
     bootstrap: NotRequired[BootstrapRecord]
     profile: NotRequired[ProfileRecord]
@@ -198,7 +159,8 @@ class FitRecord(TypedDict):
     suggestions: NotRequired[list[SuggestionRecord]]
     # Where each value of the column ``group`` was fitted on its own, in the file's order. Then ``parameters``
     # is empty, ``free`` is for one group, the statistics are pooled, and series and predictors are in here.
-    each: NotRequired[dict[str, SpecimenRecord]]
+    # The words that describe the model and the data are not repeated in here.
+    each: NotRequired[dict[str, "FitRecord"]]
     each_failures: NotRequired[dict[str, str]]
     # The labels of ``each``, those that most need a look first.
     worst_first: NotRequired[list[str]]

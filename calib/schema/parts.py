@@ -1,12 +1,14 @@
 """The small records that fits and analyses share."""
 
-from typing import NotRequired, TypeAlias, TypedDict
+from typing import Annotated, NotRequired, TypeAlias, TypedDict
+
+from msgspec import Meta
 
 from calib.common.notices import NoticeRecord as NoticeRecord
 
 Numbers: TypeAlias = list[float | None]
-# The lower and the upper end, at 95 %.
-Interval: TypeAlias = list[float]
+# The lower and the upper end, at 95 %. An end that is None is open.
+Interval: TypeAlias = Annotated[Numbers, Meta(min_length=2, max_length=2)]
 
 
 class ColumnRecord(TypedDict):
@@ -24,10 +26,11 @@ class ModelRecord(TypedDict):
     output: str
     columns: dict[str, ColumnRecord]
     # What gives the model again: its name, its formulas, its file or its program's table.
-    spec: NotRequired[str | list[str] | dict[str, object] | None]
-    # Only if it has several, scored or not.
-    outputs: NotRequired[list[str]]
-    history: NotRequired[bool]
+    spec: str | list[str] | dict[str, object] | None
+    # All of them, scored or not.
+    outputs: list[str]
+    # Its rows have a history: points and curves are in the order of the test, and may turn back.
+    history: bool
 
 
 class ScoresRecord(TypedDict):
@@ -52,11 +55,16 @@ class PriorRecord(TypedDict):
     max: float | None
 
 
-class CurveRecord(TypedDict):
-    """One group's fitted line. Each band is a pair of lists: its lower and its upper edge."""
+class AxisRecord(TypedDict):
+    name: str
+    unit: str
+    log: bool
 
-    group: str
-    x: Numbers
+
+class PairsRecord(TypedDict):
+    """Readings with their predictions. ``row`` is the number in the user's file."""
+
+    row: list[int]
+    group: list[str]
+    observed: Numbers
     predicted: Numbers
-    confidence: list[Numbers]
-    prediction: list[Numbers]

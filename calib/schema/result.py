@@ -6,6 +6,7 @@ from calib.schema.analyses import AnalysisRecord, SweepRecord
 from calib.schema.fit import FitRecord
 
 FORMAT = "calib-result"
+VERSION = 3
 
 Criterion: TypeAlias = Literal["validation", "aicc", "mae", "rmse"]
 
@@ -67,6 +68,6 @@ class ResultRecord(ComparisonRecord):
     fingerprint: FingerprintRecord | None
     versions: dict[str, str]
     # The report's title block.
-    details: NotRequired[dict[str, str]]
+    details: dict[str, str]
     # What the run wrote beside the three usual files, and a later run may therefore remove.
-    files: NotRequired[list[str]]
+    files: list[str]

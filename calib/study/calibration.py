@@ -97,11 +97,7 @@ class Calibration(Work):
         if validation and held is not None:
             unseen, predicted = self.contest.problems[name].take(held), validation.readings
             with np.errstate(all="ignore"):
-                add_held_out(
-                    entry["series"],
-                    entry["model"]["output"],
-                    fit.drawing(unseen, predicted[np.isfinite(predicted)]),
-                )
+                add_held_out(entry, fit.drawing(unseen, predicted[np.isfinite(predicted)]))
         complete = (validation or not self.setup.plan) and extras.keys() >= self._requests[name].keys()
         if not (finished or complete or fit.status == "interrupted"):
             entry["status"] = "interrupted"

@@ -1,9 +1,6 @@
 """A result: plain data that can be saved, opened and shown without running any code."""
 
-import json
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from copy import deepcopy
 from os import PathLike
 from pathlib import Path
@@ -11,11 +8,10 @@ from typing import TYPE_CHECKING, Any, cast
 
 from calib.common.arrays import Json
 from calib.common.checks import one_of
-from calib.common.errors import InputError, describe
+from calib.common.errors import InputError
 from calib.common.notices import Notice
 from calib.common.writing import json_text, write_files
-from calib.schema.result import FORMAT
-from calib.schema.versions import VERSIONS
+from calib.schema.loading import damaged, read_result
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,7 +43,7 @@ class Result:
     @property
     def warnings(self) -> list[Notice]:
         """Those about the study as a whole. Each fit has its own as well."""
-        return [Notice(each["code"], each["message"]) for each in self._content["warnings"]]
+        return [Notice.from_dict(record) for record in self._content["warnings"]]
 
     def to_dict(self) -> Json:
         """The whole content of the result file."""
@@ -61,16 +57,14 @@ class Result:
         """Write the report to ``path``, as one HTML file that needs no other."""
         from calib.report.html import report_html
 
-        with self.reading():
-            page = report_html(self.record)
+        page = report_html(self.record)
         write_files({Path(path): page})
 
     def figures(self) -> "dict[str, Figure]":
         """The report's figures by name, as matplotlib figures."""
         from calib.report.figure_list import result_figures
 
-        with self.reading():
-            return result_figures(self.record)
+        return result_figures(self.record)
 
     def to_frame(self) -> "pd.DataFrame":
         """Every variant's parameters, one a row, or the table of a study that is only a sweep."""
@@ -97,8 +91,7 @@ class Result:
     def __repr__(self) -> str:
         from calib.report.text import result_text
 
-        with self.reading():
-            return result_text(self.record)
+        return result_text(self.record)
 
     def _repr_html_(self) -> str:
         from calib.report.html import result_html
@@ -122,36 +115,38 @@ class Result:
         from calib.prediction.saving import restored_predictor
         from calib.study.model_loader import ModelLoader, is_file, is_study, program_of
 
-        with self.reading():
-            entry = self.record["fits"][self.variant(variant)]
-            if "each" in entry:
-                raise InputError(
-                    f"{self._name} holds a separate fit for each {entry['group']}, and no one set of values "
-                    "to "
-                    "predict with. Fit them together with a random effect, or take the values from "
-                    "parameters.csv."
-                )
-            saved, spec = entry["predictor"], entry["model"].get("spec")
-            if model is None and not (
-                isinstance(spec, list) or (isinstance(spec, str) and not is_file(spec))
-            ):
-                example = "STUDY.toml" if isinstance(spec, dict) else spec or "FILE.py:NAME"
-                raise InputError(
-                    f"{self._name} was fitted with your own model, and a result never runs code. "
-                    f"Name the model too: --model {example}"
-                )
-            named: Any = spec if model is None else model
-            if is_study(model):
-                named = program_of(named, self.variant(variant))
-            elif isinstance(named, str | list):
-                named = ModelLoader(Path()).load(
-                    named, [saved["output"]], saved["parameters"], saved.get("outputs", ())
-                )
+        entry = self.record["fits"][self.variant(variant)]
+        if "each" in entry:
+            raise InputError(
+                f"{self._name} holds a separate fit for each {entry['group']}, and no one set of values "
+                "to "
+                "predict with. Fit them together with a random effect, or take the values from "
+                "parameters.csv."
+            )
+        saved, spec = entry["predictor"], entry["model"]["spec"]
+        if model is None and not (isinstance(spec, list) or (isinstance(spec, str) and not is_file(spec))):
+            example = "STUDY.toml" if isinstance(spec, dict) else spec or "FILE.py:NAME"
+            raise InputError(
+                f"{self._name} was fitted with your own model, and a result never runs code. "
+                f"Name the model too: --model {example}"
+            )
+        named: Any = spec if model is None else model
+        if is_study(model):
+            named = program_of(named, self.variant(variant))
+        elif isinstance(named, str | list):
+            named = ModelLoader(Path()).load(
+                named, [saved["output"]], saved["parameters"], saved.get("outputs", ())
+            )
+        try:
             predictor = restored_predictor(saved, named, entry["group"])
             self._refuse_edits(entry, predictor)
-            if model is not None and predictor.witness:
-                check_witness(predictor.witness, predictor.model, predictor.space, predictor.x)
-            return predictor
+        except InputError:
+            raise
+        except (LookupError, ValueError) as error:
+            raise damaged(self._name, f"the parts of its predictor do not match ({error})") from None
+        if model is not None and predictor.witness:
+            check_witness(predictor.witness, predictor.model, predictor.space, predictor.x)
+        return predictor
 
     def _refuse_edits(self, entry: "FitRecord", predictor: "Predictor") -> None:
         for name, (used, *_) in predictor.space.named(predictor.x[None]).items():
@@ -163,18 +158,6 @@ class Result:
                     "and its bands hold only for that. Undo the change, or fix the value in the study and "
                     "run it again."
                 )
-
-    @contextmanager
-    def reading(self) -> Iterator[None]:
-        """Report a file that was cut about by hand as bad input."""
-        try:
-            yield
-        except InputError:
-            raise
-        except (LookupError, TypeError, ValueError, AttributeError) as error:
-            if self._name == "the result":
-                raise
-            raise InputError(f"{self._name} is damaged ({describe(error)}). Run its study again.") from error
 
 
 def load(path: str | PathLike[str]) -> Result:
@@ -189,20 +172,4 @@ def load(path: str | PathLike[str]) -> Result:
     from calib.common.reading import read_text
 
     file = Path(path) / "result.json" if Path(path).is_dir() else Path(path)
-    source = read_text(file)
-    try:
-        content = json.loads(source, parse_constant=lambda _: None)
-    except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"{file.name} is not a result file ({error}). Name the result.json of a run."
-        ) from None
-    if not isinstance(content, dict) or content.get("format") != FORMAT:
-        raise InputError(f"{file.name} is not a soilcalib result. Name the result.json of a run.")
-    if content.get("version") not in VERSIONS:
-        raise InputError(
-            f"{file.name} has format version {content.get('version')!r}, and this soilcalib reads up to "
-            f"version {VERSIONS[-1]}. Upgrade soilcalib to open it."
-        )
-    if not (isinstance(content.get("fits"), dict) and isinstance(content.get("ranking"), list)):
-        raise InputError(f"{file.name} is damaged: it lacks its fits or its ranking. Run its study again.")
-    return Result(content, file.name)
+    return Result(dict(read_result(read_text(file), file.name)), file.name)

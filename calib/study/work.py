@@ -36,4 +36,4 @@ def study_result(keys: Json, hashes: FingerprintRecord, finished: bool, parts: J
         "study": resolved(keys),
         "fingerprint": hashes,
     }
-    return Result(dict(result_record(common | parts | ({"details": details} if details else {}))))
+    return Result(dict(result_record(common | parts | {"details": details})))

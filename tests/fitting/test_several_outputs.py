@@ -191,7 +191,7 @@ def test_stacked_tests_need_only_their_own_inputs(folder):
     assert fit.stderr == approx(alone[0].stderr | alone[1].stderr, rel=1e-4)
     assert "rows-left-out" not in codes(fit)
     series = fit.to_dict()["series"]
-    assert [(each["x"]["name"], len(each["curves"])) for each in (series, series["others"]["ratio"])] == [
+    assert [(each["x"]["name"], len(each["curves"])) for each in series.values()] == [
         ("stress", 1),
         ("strain", 1),
     ]

@@ -136,7 +136,7 @@ def test_predictions_have_bands_on_the_scale_of_the_log_odds():
     bands = fit.bands({"ineffective_retention": design[:, 1]})
     assert bands.predicted == pytest.approx(expit(odds), rel=1e-4)
     assert logit(bands.confidence) == pytest.approx(np.column_stack([odds - reach, odds + reach]), rel=1e-3)
-    assert len(fit.to_dict()["series"]["curves"]) == 1
+    assert len(next(iter(fit.to_dict()["series"].values()))["curves"]) == 1
 
 
 def test_the_generator_remakes_the_synthetic_tests(tmp_path):

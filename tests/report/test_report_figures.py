@@ -59,24 +59,24 @@ def test_only_groups_on_one_line_share_its_colour(line):
 
 def test_without_curves_the_predictions_stand_at_the_points(line):
     entry = line()["fits"]["default"]
-    entry["series"]["curves"] = []
+    entry["series"]["y"]["curves"] = []
     (axes,) = fit_figure(entry).axes
     assert legend(axes)[-1] == "predicted"
-    assert marked(axes)[-1][:, 1] == pytest.approx(entry["series"]["points"]["predicted"])
+    assert marked(axes)[-1][:, 1] == pytest.approx(entry["series"]["y"]["points"]["predicted"])
 
 
 def test_a_log_axis_never_hides_a_value(analysed):
     entry = copy.deepcopy(analysed["fits"]["default"])
     entry["model"]["columns"]["damping"]["log"] = True
     assert fit_figure(entry).axes[0].get_yscale() == "log"
-    entry["series"]["points"]["predicted"][0] = -1
+    entry["series"]["damping"]["points"]["predicted"][0] = -1
     assert fit_figure(entry).axes[0].get_yscale() == "linear"
 
 
 def test_held_out_points_are_marked(refit):
     entry = refit["fits"]["refit"]
     (axes,) = agreement_figure(entry).axes
-    held = entry["validation"]["points"]
+    held = entry["validation"]["outputs"]["damping"]["points"]
     assert legend(axes) == ["fitted", "held out"]
     assert marked(axes)[1] == pytest.approx(np.column_stack([held["observed"], held["predicted"]]))
     assert axes.get_xlim() == axes.get_ylim()
@@ -93,7 +93,10 @@ def test_held_out_groups_are_drawn_open_and_a_missing_band_is_explained(refit):
 def test_a_yes_or_no_outcome_is_shown_as_shares():
     entry = calib.run("filter-limit").fits["probabilistic"]
     axes = agreement_figure(entry).axes[0]
-    chance, observed = (np.array(entry["series"]["points"][key]) for key in ("predicted", "observed"))
+    chance, observed = (
+        np.array(entry["series"][entry["model"]["output"]]["points"][key])
+        for key in ("predicted", "observed")
+    )
     middling = (chance >= 0.25) & (chance < 0.5)
     assert marked(axes)[0][2] == pytest.approx([chance[middling].mean(), observed[middling].mean()])
     # Wilson's interval for no failure among n tests.

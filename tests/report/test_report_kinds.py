@@ -35,7 +35,8 @@ def drawn(result, name):
 def curve(x, y, **plot):
     """The axes of a fit's figure."""
     entry = only(run({"x [kPa]": x, "y": y}, "y = a + b*x"))
-    entry["series"] |= {"curves": [], **plot}
+    entry["series"]["y"]["curves"] = plot.pop("curves", [])
+    entry["plot"] |= plot
     return fit_figure(entry).axes[0]
 
 
@@ -206,7 +207,7 @@ def test_a_path_goes_through_a_step_with_no_reading_and_a_held_out_one_has_bands
     )
     data = {"test": list("AAAABBB"), "load": [1, 2, 8, 2, 1, 4, 1], "s": [1.1, 1.9, np.nan, 8, 1, 4, 4]}
     entry = only(run(data, model, group="test", validate={"holdout": ["B"]}))
-    (fitted,), (held,) = entry["series"]["curves"], entry["series"]["held_out"]["curves"]
+    (fitted,), (held,) = entry["series"]["s"]["curves"], entry["series"]["s"]["held_out"]["curves"]
     a = entry["parameters"]["a"]
     assert (fitted["x"], fitted["predicted"]) == ([1, 2, 8, 2], approx(a["value"] * np.array([1, 2, 8, 8])))
     assert np.array(held["confidence"]) == approx(np.outer(a["interval"], [1, 4, 4]))

@@ -105,7 +105,7 @@ def test_hundreds_of_groups_get_panels_if_their_predictions_trace_curves(scatter
     z = rng.normal(0, 3, len(x)) if scattered else np.repeat(rng.normal(0, 3, 150), 5)
     data = {"g": np.repeat(range(150), 5), "x": x, "z": z, "y": rng.normal(x + z, 0.1)}
     result = run(data, "y = a*x + z", group="g", plot={"x": "x"})
-    assert only(result)["series"]["curves"] == []
+    assert only(result)["series"]["y"]["curves"] == []
     panels = [each for each in list_figures(result) if each.name == "by-group"]
     assert len(panels) == (not scattered)
     assert all(sum("RMSE" in text.get_text() for text in each.draw().axes[0].texts) == 35 for each in panels)

@@ -144,7 +144,8 @@ def test_a_rank_is_only_ever_a_variants_place(refit):
 def test_a_log_error_is_also_a_factor(line):
     result = line(residual="log", validate={"folds": 3})
     only(result)["validation"] |= {"rmse": np.log(2), "score": np.log(2)}
-    only(result)["statistics"]["rmse"] = np.log(1.004)
+    only(result)["validation"]["outputs"]["y"]["rmse"] = np.log(2)
+    only(result)["statistics"]["outputs"]["y"]["rmse"] = np.log(1.004)
     for text in (flat(result_text(result)), visible(result)):
         assert "0.6931 (log residuals, a factor of 2)" in text
         assert "(a factor of 1.004)" in text

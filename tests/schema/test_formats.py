@@ -13,6 +13,13 @@ from support import DATA
 FORMATS = DATA / "formats"
 
 
+def numbers(content):
+    """Every float in a file, wherever it stands."""
+    if isinstance(content, dict | list):
+        return set().union(*map(numbers, content.values() if isinstance(content, dict) else content))
+    return {content} if isinstance(content, float) else set()
+
+
 @pytest.fixture
 def version_1(folder):
     shutil.copytree(FORMATS / "version-1", folder, dirs_exist_ok=True)
@@ -21,7 +28,8 @@ def version_1(folder):
 def test_a_result_of_version_1_opens_whole(version_1, command):
     result = calib.load("result.json")
     result.save("again.json")
-    assert json.loads(Path("again.json").read_text()) == json.loads(Path("result.json").read_text())
+    assert calib.load("again.json").to_dict() == result.to_dict()
+    assert numbers(json.loads(Path("result.json").read_text())) <= numbers(result.to_dict())
     assert result.ranking == ["product", "line"]
     assert result.bands({"x": [6]}, variant="line").predicted == approx([11.99])
     assert result.bands({"x": [2]}, variant="product").determined.all()
@@ -54,7 +62,9 @@ def version_2(folder):
 def test_a_result_of_version_2_opens_whole(version_2, command, name):
     calib.load(f"{name}.json").save("again.json")
     content = json.loads(Path(f"{name}.json").read_text())
-    assert (content["version"], json.loads(Path("again.json").read_text())) == (2, content)
+    again = calib.load("again.json").to_dict()
+    assert (content["version"], again["version"]) == (2, 3)
+    assert numbers(content) <= numbers(again)
     assert command(f"show {name}.json").status == 0
 
 

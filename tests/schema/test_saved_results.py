@@ -7,8 +7,7 @@ import pytest
 from pytest import approx
 
 import calib
-from calib.schema.conformity import faults
-from calib.schema.result import ResultRecord
+from calib.schema.loading import faults
 from support import line
 
 
@@ -34,12 +33,26 @@ def test_a_value_changed_by_hand_is_not_passed_over_in_predictions(edit):
 @pytest.mark.parametrize("damage", [None, "text", [], [[1]], {}])
 @pytest.mark.parametrize("key", ["x", "information", "parameters", "columns", "noise", "ranges", "units"])
 def test_a_damaged_predictor_is_refused_or_predicts_as_before(edit, key, damage):
-    result = edit(lambda entry: entry["predictor"].update({key: damage}))
     try:
+        result = edit(lambda entry: entry["predictor"].update({key: damage}))
         predicted = result.bands({"x": [1]}).predicted
     except calib.InputError:
         return
     assert predicted == approx([2.04])
+
+
+@pytest.mark.parametrize(
+    ("damage", "place"),
+    [
+        (lambda entry: entry.update(parameters="text"), "fits.default.parameters"),
+        (lambda entry: entry.pop("statistics"), "fits.default, .*statistics"),
+        (lambda entry: entry["parameters"]["a"].update(interval=[1]), "fits.default.parameters.*interval"),
+        (lambda entry: entry["series"]["y"]["points"]["x"].pop(), "fits.default.series.y"),
+    ],
+)
+def test_a_damaged_result_is_refused_on_loading_with_the_place(edit, damage, place):
+    with pytest.raises(calib.InputError, match=f"fit.json is damaged.*{place}"):
+        edit(damage)
 
 
 def test_a_result_grows_in_step_with_its_groups_and_keeps_its_bands(folder):
@@ -57,5 +70,5 @@ def test_a_result_grows_in_step_with_its_groups_and_keeps_its_bands(folder):
 @pytest.mark.parametrize("study", ["clogging", "damping-parametric", "filter-limit", "tortuosity"])
 def test_a_bundled_studys_result_follows_the_schema(study):
     content = calib.run(study, jobs=1).to_dict()
-    assert list(faults(content, ResultRecord, "result")) == []
-    assert list(faults(content | {"ranking": [1]}, ResultRecord, "result")) == ["result.ranking[0] is 1"]
+    assert list(faults(content)) == []
+    assert "result.ranking[0]" in next(faults(content | {"ranking": [1]}))

@@ -40,7 +40,7 @@ def test_the_result_file(study, folder):
     assert [file.name for file in folder.iterdir()] == ["study"]
     result.save("result.json")
     content = json.loads(Path("result.json").read_text(), parse_constant=pytest.fail)
-    assert (content["format"], content["version"], content["ranking"]) == ("calib-result", 1, ["default"])
+    assert (content["format"], content["version"], content["ranking"]) == ("calib-result", 3, ["default"])
     entry = content["fits"]["default"]
     assert entry["parameters"]["a"]["interval"] == approx([1.799939, 2.180061])
     assert {"value", "stderr", "interval", "unit", "verdict"} <= entry["parameters"]["a"].keys()
@@ -263,7 +263,7 @@ def test_the_damping_refit():
         name: each.start for name, each in calib.models.get("biot-damping").parameters.items()
     }
     assert result.ranking[-2:] == ["menq", "darendeli"]
-    assert set(refit["series"]["held_out"]["group"]) == {"A-2", "B-1"}
+    assert set(refit["series"]["damping"]["held_out"]["group"]) == {"A-2", "B-1"}
     assert "SYNTHETIC" in str(result)
     summary, priors = str(result), result.fits["priors"]
     assert len(summary.splitlines()) <= 40

@@ -88,7 +88,7 @@ def convergence_figure(result: ComparisonRecord, featured: list[str]) -> Figure:
     axes, entries, losses = figure.add_subplot(), [], []
     for number, name in enumerate(names):
         entry = result["fits"][name]
-        spent, loss = numbers(entry["series"]["history"]).reshape(-1, 2).T
+        spent, loss = numbers(entry["search"]).reshape(-1, 2).T
         if len(loss):
             spent, loss = np.append(spent, max(entry["evaluations"], spent[-1])), np.append(loss, loss[-1])
         look = {**style.look(number), "linestyle": style.DASHES[number % 4], "markevery": slice(-1, None)}
@@ -162,7 +162,7 @@ def _depth(readings: Readings) -> float:
         (numbers(each["x"]), numbers(each["predicted"]), numbers(each["prediction"]))
         for each in readings.curves
     ]
-    if not curves or readings.series.get("paths"):
+    if not curves or readings.paths:
         return 1
     x, y = (np.concatenate([curve[axis] for curve in curves]) for axis in (0, 1))
     edges = ([np.interp(x, own, edge, np.nan, np.nan) for edge in band] for own, _, band in curves)

@@ -24,7 +24,7 @@ def random_effects_figure(entry: FitRecord) -> Figure:
     effects = dict(list(random_effects(entry).items())[:3])
     most = max(map(len, effects.values()))
     figure = style.sheet(1.2 + 0.17 * min(max(most, 6), 14), synthetic=synthetic(entry))
-    plot = Plot.of(entry.get("series", {}))
+    plot = Plot.of(entry["plot"])
     for axes, (name, groups) in zip(
         figure.subplots(1, len(effects), squeeze=False)[0], effects.items(), strict=True
     ):

@@ -99,7 +99,7 @@ def priors_figure(entry: FitRecord) -> Figure:
             [] if share is None else [f"priors' share {100 * share:.0f} %"]
         )
         axes.set_title(", ".join(words))
-        style.name_small(axes, Plot.of(entry.get("series", {})).label(Quantity(name, each["unit"] or None)))
+        style.name_small(axes, Plot.of(entry["plot"]).label(Quantity(name, each["unit"] or None)))
     keys = [(style.line_key(**_PRIOR), "before"), (style.area_key(style.BLUE, 0.55), "after")]
     keys.append((style.line_key(color=style.INK, linewidth=1), "fitted value"))
     style.legend(panels[1 if len(panels) == 4 else min(len(panels), 3) - 1], keys)

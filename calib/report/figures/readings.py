@@ -15,10 +15,12 @@ from calib.report.figures.axes import Plot, Scale
 from calib.report.figures.style import numbers
 from calib.report.outputs import Output, Quantity, quantity, series_of
 from calib.report.records import MOST_GROUPS
-from calib.schema.fit import FitRecord, HeldOutRecord, PointsRecord, SeriesRecord
-from calib.schema.parts import CurveRecord
+from calib.schema.fit import FitRecord
+from calib.schema.series import CurveRecord, HeldOutRecord, PointsRecord, SeriesRecord
 
-_NONE_HELD = HeldOutRecord(row=[], group=[], x=[], observed=[], predicted=[], residual=[], curves=[])
+_NONE_HELD = HeldOutRecord(
+    row=[], group=[], x=[], observed=[], predicted=[], residual=[], side=[], inputs={}, curves=[]
+)
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,7 @@ class Readings:
     plot: Plot
     # Whether each group's points are one test's history, which a line may therefore join.
     joined: bool
+    paths: bool
 
     @property
     def held(self) -> HeldOutRecord:
@@ -56,7 +59,7 @@ class Readings:
         """Whether the groups' lines overlap, and agree wherever they do."""
         agree: list[bool] = []
         lines = [(numbers(curve["x"]), numbers(curve["predicted"])) for curve in self.curves]
-        for (x, y), (other_x, other_y) in () if self.series.get("paths") else permutations(lines, 2):
+        for (x, y), (other_x, other_y) in () if self.paths else permutations(lines, 2):
             inside = (other_x[0] <= x) & (x <= other_x[-1])
             gaps = np.abs(np.interp(x, other_x, other_y) - y)[inside]
             agree += list(gaps <= 1e-3 * np.ptp(other_y))
@@ -114,14 +117,14 @@ def readings_of(entry: FitRecord) -> list[Readings]:
     found = series_of(entry)
     every = []
     for output, series in found:
-        axis, plot = series["x"], Plot.of({**found[0][1], **series})
+        axis, plot = series["x"], Plot.of(entry["plot"])
         known = quantity(entry, axis["name"])
         x = replace(known, unit=axis["unit"] or known.unit)
         if known.open and known.column:
             # An input that may be anything is better known by the column that it came from.
             x = replace(x, name=known.column, column=known.name)
-        joined = series.get("paths", False) and series["by"] == entry["group"]
-        every.append(Readings(output, series, x, plot, joined))
+        joined = entry["model"]["history"] and series["by"] == entry["group"]
+        every.append(Readings(output, series, x, plot, joined, entry["model"]["history"]))
     return every
 
 

@@ -87,7 +87,7 @@ def comparison_figure(content: ComparisonRecord) -> Figure:
         _error_axis(every[0], scores, "held-out score")
     for axes, output in zip(every[ranked:], outputs, strict=True):
         keys = _errors(axes, entries, output)
-        name = Plot.of(entries[0].get("series", {})).label(replace(output.quantity, unit=None))
+        name = Plot.of(entries[0]["plot"]).label(replace(output.quantity, unit=None))
         axes.set_xlabel(f"{name}\n" * (len(outputs) > 1) + axes.get_xlabel())
     if len(keys) > 1:
         style.legend(every[0], keys, **_ABOVE)

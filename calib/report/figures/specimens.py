@@ -19,8 +19,8 @@ from calib.report.figures.style import literal, numbers
 from calib.report.outputs import outputs_of, own_series
 from calib.report.records import MOST_SMALL_PANELS, doubts, synthetic, worst_first
 from calib.report.tables.specimens import output_errors
-from calib.schema.fit import FitRecord, PointsRecord
-from calib.schema.parts import CurveRecord
+from calib.schema.fit import FitRecord
+from calib.schema.series import CurveRecord, PointsRecord
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -53,7 +53,7 @@ def per_page(entry: FitRecord) -> int:
 
 
 def pages(entry: FitRecord) -> int:
-    drawn = any("series" in each for each in entry.get("each", {}).values())
+    drawn = any(each["series"] for each in entry.get("each", {}).values())
     return math.ceil(len(entry["each"]) / per_page(entry)) if drawn else 0
 
 
@@ -162,7 +162,7 @@ def _place(axes: Axes, frame: _Frame, panel: _Panel) -> tuple[Array, list[Array]
     readings, (x, observed, predicted) = panel.readings, (numbers(panel.points[key]) for key in _DRAWN)
     lines = [(numbers(curve["x"]), numbers(curve["predicted"])) for curve in panel.curves]
     if not lines:
-        order = np.arange(len(x)) if readings.series.get("paths") else np.argsort(x, kind="stable")
+        order = np.arange(len(x)) if readings.paths else np.argsort(x, kind="stable")
         lines = [(x[order], predicted[order])]
 
     def placed(scale: Scale, values: Array, *among: Array) -> Array:

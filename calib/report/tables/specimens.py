@@ -9,7 +9,7 @@ from calib.report.cells import Cell, Number, Span, count
 from calib.report.outputs import outputs_of
 from calib.report.records import DOUBTFUL, doubts, worst_first
 from calib.report.tables.fits import value_of
-from calib.schema.fit import EstimateRecord, FitRecord, SpecimenRecord, Verdict
+from calib.schema.fit import EstimateRecord, FitRecord, Verdict
 from calib.schema.result import ComparisonRecord
 
 
@@ -27,7 +27,7 @@ def _free(entry: FitRecord) -> dict[str, dict[str, EstimateRecord]]:
     return {name: own for name, own in every if any(each["verdict"] != "fixed" for each in own.values())}
 
 
-def output_errors(specimen: SpecimenRecord, outputs: list[str]) -> list[float | None]:
+def output_errors(specimen: FitRecord, outputs: list[str]) -> list[float | None]:
     """One group's RMSE in each output."""
     statistics = specimen["statistics"]
     if "outputs" not in statistics:
