@@ -85,5 +85,5 @@ PIPE = {
     ],
 )
 def test_every_count_has_a_limit(call):
-    with pytest.raises(InputError, match="past the limit|cannot be tabulated"):
+    with pytest.raises(InputError, match=r"past the limit|cannot be tabulated"):
         call(10**9)
