@@ -18,9 +18,9 @@ from calib.models.filters.governing import governed
 from calib.models.filters.packing import Constrictions, constrictions
 from calib.models.filters.regrading import Regraded, for_limits, regrade
 from calib.models.filters.retention import RECONSTRUCTION, ineffective_retention, zone
-from calib.models.filters.views.text import check_text
+from calib.models.filters.views.sheets import check_sheet
 from calib.models.grading.curve import Grading
-from calib.report.calculation import Calculated, Calculation
+from calib.report.sheet import Answer, Sheet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,7 +29,7 @@ _VERDICTS = {"effective": "pass", "marginal": "marginal", "ineffective": "fail"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Check(Calculated):
+class Check(Answer):
     """One soil against one filter: the ``criteria`` by name, and what they rest on.
 
     ``base`` is the soil as re-graded for the limits on D15 or O95, and ``regraded`` for the probability.
@@ -96,7 +96,9 @@ class Check(Calculated):
         """
         from calib.models.filters.views.figures import check_figure
 
-        return check_figure(self.worked())
+        return check_figure(
+            self.worked() | {"through": workings.through(self.regraded, self.openings, self.layers)}
+        )
 
     def worked(self) -> Json:
         """The record that figures and sheets take: the verdicts, with the curves and the working."""
@@ -106,10 +108,13 @@ class Check(Calculated):
             | workings.probability(self.regraded, self.openings, self.layers)
         )
 
-    def _calculation(self) -> Calculation:
-        from calib.models.filters.views.sheets import check_sheet
-
+    def _sheet(self) -> Sheet:
         return check_sheet(self.worked())
+
+    def _sheet_figure(self) -> "Figure":
+        from calib.models.filters.views.figures import gradings_strip
+
+        return gradings_strip(self.worked())
 
     def to_dict(self) -> Json:
         """The verdicts, criteria, settings and warnings, as ``--json`` prints them."""
@@ -134,8 +139,7 @@ class Check(Calculated):
         }
         return dict(plain(content))
 
-    def __repr__(self) -> str:
-        return check_text(self.to_dict())
+    __repr__ = Answer.__str__
 
 
 def check(soil: Grading, filter: Grading | Geotextile, **settings: Unpack[Settings]) -> Check:

@@ -1,5 +1,6 @@
 """Checking many soils against many filters."""
 
+import math
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Unpack
 
@@ -9,15 +10,16 @@ from calib.data.dataset import Dataset
 from calib.models.filters import workings
 from calib.models.filters.checking import Check, check_under, refuse_unknown_ignored
 from calib.models.filters.conditions import Geotextile, Settings, conditions
-from calib.models.filters.views.text import checks_table
+from calib.models.filters.views.sheets import deciding
+from calib.models.filters.views.site_sheets import checks_sheet
 from calib.models.grading.curve import Grading
-from calib.report.calculation import Calculated, Calculation
+from calib.report.sheet import Answer, Sheet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Checks(list[Check], Calculated):
+class Checks(list[Check], Answer):
     """A list of checks that can be drawn and reported together."""
 
     def plot(self) -> "Figure":
@@ -44,10 +46,15 @@ class Checks(list[Check], Calculated):
             for each in self
         ]
 
-    def _calculation(self) -> Calculation:
-        from calib.models.filters.views.site_sheets import checks_sheet
-
+    def _sheet(self) -> Sheet:
         return checks_sheet(self._worked())
+
+    def _sheet_figure(self) -> "Figure":
+        from calib.models.filters.views.zone_figures import checks_figure
+        from calib.models.grading.figures import gradings_figure
+
+        soils = list(dict.fromkeys(check.soil for check in self))
+        return checks_figure(self._worked(), 3.7) or gradings_figure(soils, synthetic=False, height=3)
 
 
 def check_all(
@@ -80,4 +87,24 @@ def summary(checks: Iterable[Check]) -> Dataset:
     Returns:
         A row for each: its verdicts, the probability, and the reasons for what is unknown.
     """
-    return checks_table(found.to_dict() for found in checks)
+    rows = [_row(check.to_dict()) for check in checks]
+    names = dict.fromkeys(name for row in rows for name in row)
+    return Dataset({name: [row.get(name, "") for row in rows] for name in names}, name="filter checks")
+
+
+def _row(check: Json) -> Json:
+    low, high = check["ineffective_retention_range"] or (math.nan, math.nan)
+    probability = check["ineffective_retention"]
+    return {
+        **{key: check[key] for key in ("soil", "filter", "verdict")},
+        **check["verdicts"],
+        "ineffective_retention": math.nan if probability is None else probability,
+        "ineffective_retention_low": low,
+        "ineffective_retention_high": high,
+        "indicative_zone": check["zone"] or "",
+        "layers": check["layers"] or math.nan,
+        "failed": "; ".join(deciding(check, "fail")),
+        "reasons": "; ".join(f"{name} {reason}" for name, reason in deciding(check, "unknown").items()),
+        "warnings": "; ".join(dict.fromkeys(notice["code"] for notice in check["warnings"])),
+        "set_aside": "; ".join(rule["name"] for rule in check["criteria"] if not rule["decides"]),
+    }

@@ -10,6 +10,7 @@ from calib.common.errors import InputError
 from calib.models.grading.curve import Grading
 
 FINES, GRAVEL = 0.075, 4.75  # mm
+AT_SIEVE = "the usual sieve"
 AT_GAP = "a gap in the grading begins there"
 # Our own test for a gap, as the paper gives none: a threefold range of sizes that holds at most 4 % of
 # the mass, while some finer and some coarser range as wide each hold at least 10 %.
@@ -52,7 +53,7 @@ def at_sieve(soil: Grading, size: float) -> Regraded:
     kept = soil.finer(size)
     if kept == 0:
         return Regraded(soil, None, 100, f"nothing passes {size:g} mm")
-    return Regraded(soil.below(size), size, kept, "the usual sieve")
+    return Regraded(soil.below(size), size, kept, AT_SIEVE)
 
 
 @lru_cache(maxsize=16)

@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING
 from calib.common.arrays import Json
 from calib.common.errors import InputError
 from calib.models.filters.criteria import SLACK
-from calib.models.filters.views.text import flow_text
+from calib.models.filters.views.sheets import flow_sheet
 from calib.models.quantities import Quantity, positive, water_head, with_unit
-from calib.report.calculation import Calculated, Calculation
+from calib.report.sheet import Answer, Sheet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, repr=False)
-class Flow(Calculated):
+class Flow(Answer):
     """Steady flow through two layers in series, in m, m², m/s and m³/s.
 
     ``gradient`` is the soil's without the filter, and ``interface_head`` is the pressure head between
@@ -51,13 +51,10 @@ class Flow(Calculated):
 
         return head_figure(self.to_dict())
 
-    def _calculation(self) -> Calculation:
-        from calib.models.filters.views.sheets import flow_sheet
-
+    def _sheet(self) -> Sheet:
         return flow_sheet(self.to_dict())
 
-    def __repr__(self) -> str:
-        return flow_text(self.to_dict())
+    __repr__ = Answer.__str__
 
 
 def flow(

@@ -16,10 +16,10 @@ from calib.models.filters.conditions import Conditions
 from calib.models.filters.criteria import PROBABILITY, SLACK, Range
 from calib.models.filters.governing import cohesive
 from calib.models.filters.regrading import AT_GAP
-from calib.models.filters.views.site_text import site_text
+from calib.models.filters.views.site_sheets import site_sheet
 from calib.models.filters.windows import CONDUCTIVITY_SCALED, checkable, window
 from calib.models.grading.curve import Grading
-from calib.report.calculation import Calculated, Calculation
+from calib.report.sheet import Answer, Sheet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -48,7 +48,7 @@ class Limits:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SiteDesign(Calculated):
+class SiteDesign(Answer):
     """The ``limits`` of each soil, and what they leave for a filter that must suit them all."""
 
     checks: tuple[Check, ...]
@@ -130,8 +130,7 @@ class SiteDesign(Calculated):
         }
         return dict(plain(content))
 
-    def __repr__(self) -> str:
-        return site_text(self.to_dict())
+    __repr__ = Answer.__str__
 
     @property
     def _ends(self) -> Range:
@@ -147,10 +146,13 @@ class SiteDesign(Calculated):
             )
         return record | {"filter_curve": self.filter}
 
-    def _calculation(self) -> Calculation:
-        from calib.models.filters.views.site_sheets import site_sheet
-
+    def _sheet(self) -> Sheet:
         return site_sheet(self._worked())
+
+    def _sheet_figure(self) -> "Figure":
+        from calib.models.filters.views.figures import site_figure
+
+        return site_figure(self._worked(), height=3)
 
     def _cautions(self) -> Iterator[Notice]:
         if short := [each.soil for each in self.limits if each.undecided]:

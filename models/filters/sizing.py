@@ -14,10 +14,10 @@ from calib.models.filters.conditions import Geotextile, Settings, conditions
 from calib.models.filters.criteria import PROBABILITY, Criterion, Range
 from calib.models.filters.packing import Constrictions
 from calib.models.filters.site import SiteDesign, design_site
-from calib.models.filters.views.text import design_text
+from calib.models.filters.views.sheets import design_sheet
 from calib.models.filters.windows import CONDUCTIVITY_SCALED, checkable, holds, window
 from calib.models.grading.curve import Grading
-from calib.report.calculation import Calculated, Calculation
+from calib.report.sheet import Answer, Sheet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,7 +26,7 @@ THICKEST = 10_000  # mm
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Design(Calculated):
+class Design(Answer):
     """What would meet every criterion that can be checked. Those that cannot are ``unchecked``.
 
     ``least_thickness`` (mm) is for the grading as given, and ``scales`` is the range of factors on its
@@ -61,18 +61,18 @@ class Design(Calculated):
         """
         return self.check.plot()
 
-    def _calculation(self) -> Calculation:
-        from calib.models.filters.views.sheets import design_sheet
-
+    def _sheet(self) -> Sheet:
         return design_sheet(self.to_dict() | {"check": self.check.worked()})
+
+    def _sheet_figure(self) -> "Figure":
+        return self.check._sheet_figure()
 
     def to_dict(self) -> Json:
         """The design with its check, as ``--json`` prints them."""
         keys = [*(field.name for field in fields(self) if field.name != "check"), "d15", "warnings", "check"]
         return {key: plain(getattr(self, key)) for key in keys}
 
-    def __repr__(self) -> str:
-        return design_text(self.to_dict())
+    __repr__ = Answer.__str__
 
 
 @overload

@@ -16,15 +16,15 @@ from calib.models.filters.conditions import conditions
 from calib.models.filters.criteria import SLACK
 from calib.models.filters.limit import FilterLimit
 from calib.models.filters.retention import RECONSTRUCTION, zone
-from calib.models.filters.views.site_text import zones_text
-from calib.report.calculation import Calculated, Calculation
+from calib.models.filters.views.site_sheets import zones_sheet
+from calib.report.sheet import Answer, Sheet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Tested(Calculated):
+class Tested(Answer):
     """Each test's ``ratio`` of sizes, its ``probability``, and whether it ``failed``."""
 
     table: Dataset
@@ -70,13 +70,10 @@ class Tested(Calculated):
 
         return tests_figure(self.to_dict(), self.ratio, self.probability, self.failed)
 
-    def _calculation(self) -> Calculation:
-        from calib.models.filters.views.site_sheets import zones_sheet
+    def _sheet(self) -> Sheet:
+        return zones_sheet(self.to_dict())
 
-        return zones_sheet(self.to_dict(), self.plot())
-
-    def __repr__(self) -> str:
-        return zones_text(self.to_dict())
+    __repr__ = Answer.__str__
 
 
 def zones(

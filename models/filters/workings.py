@@ -29,7 +29,7 @@ def sizes(soil: Grading, base: Regraded | None, filter: Grading | Geotextile, gi
 
 
 def probability(cut: Regraded | None, openings: Constrictions | Grading | None, layers: int | None) -> Json:
-    found: Json = {"cut_soil": cut and cut.soil, "constrictions": None, "through": (), "tenths": None}
+    found: Json = {"cut_soil": cut and cut.soil, "constrictions": None, "tenths": None}
     if isinstance(openings, Constrictions):
         percent = np.linspace(0, 99.8, 500)
         found |= {"constrictions": (openings.size(percent), percent), "median_grain": openings.median_grain}
@@ -47,16 +47,20 @@ def probability(cut: Regraded | None, openings: Constrictions | Grading | None, 
         "smaller": smaller,
         "passes": (1 - smaller) ** layers,
     }
-    return found | {"through": _through(cut.soil, openings, layers), "tenths": tenths}
+    return found | {"tenths": tenths}
 
 
-def _through(soil: Grading, openings: Constrictions | Grading, layers: int) -> tuple[Array, ...]:
+def through(
+    cut: Regraded | None, openings: Constrictions | Grading | None, layers: int | None
+) -> tuple[Array, ...]:
     """Thicknesses, or a geotextile's layers, with the least and the greatest probability at each."""
+    if cut is None or openings is None or layers is None:
+        return ()
     counts, step = np.linspace(1, max(2 * layers, 10), 40), 1.0
     if isinstance(openings, Constrictions):
         counts, step = np.geomspace(1, max(10 * layers, 100), 80), openings.median_grain
     counts = np.unique(counts.astype(np.int64))
-    return counts * step, *np.array([ineffective_retention(soil, openings, int(n)) for n in counts]).T
+    return counts * step, *np.array([ineffective_retention(cut.soil, openings, int(n)) for n in counts]).T
 
 
 def _weakest(grading: Grading) -> Json | None:

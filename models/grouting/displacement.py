@@ -9,8 +9,9 @@ import numpy as np
 from calib.common.errors import InputError
 from calib.common.notices import Notice
 from calib.models.grouting.design import Design
+from calib.models.grouting.views.design_sheets import compaction_sheet, jet_sheet
 from calib.models.quantities import Quantity, exactly, fluid_density, positive
-from calib.report.calculation import Calculation
+from calib.report.sheet import Sheet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,18 +32,6 @@ class Compaction(Design):
     influenced_volume: float | None
     unit_weight: float | None
 
-    _shown = {
-        "strain": ("%", 0.01),
-        "pressure": ("kPa", 1e3),
-        "modulus": ("kPa", 1e3),
-        "gain": ("% in unit weight", 0.01),
-        "approximate_gain": ("%", 0.01),
-        "unit_weight_after": ("kN/m3", 1e3),
-    }
-
-    def _heading(self) -> str:
-        return "Compaction grouting"
-
     def plot(self) -> "Figure":
         """Draw the gain in unit weight against the pressure.
 
@@ -54,10 +43,8 @@ class Compaction(Design):
         strain = np.linspace(0, min(1.5 * self.strain, (1 + self.strain) / 2), 100)
         return compaction_figure(self.to_dict(), strain * self.modulus, strain / (1 - strain))
 
-    def _calculation(self) -> Calculation:
-        from calib.models.grouting.views.design_sheets import compaction_sheet
-
-        return compaction_sheet(self.to_dict(), self.plot())
+    def _sheet(self) -> Sheet:
+        return compaction_sheet(self.to_dict())
 
 
 def compaction(
@@ -140,11 +127,6 @@ class Jet(Design):
     density: float
     diameter: float
 
-    _shown = {"area": ("mm2", 1e-6), "velocity": ("m/s", 1), "flow": ("L/min", 1e-3 / 60), "force": ("N", 1)}
-
-    def _heading(self) -> str:
-        return "Jet from one nozzle"
-
     def plot(self) -> "Figure":
         """Draw the force against the velocity.
 
@@ -156,10 +138,8 @@ class Jet(Design):
         velocity = np.linspace(0, 1.5 * self.velocity, 100)
         return jet_figure(self.to_dict(), velocity, self.density * self.area * velocity**2)
 
-    def _calculation(self) -> Calculation:
-        from calib.models.grouting.views.design_sheets import jet_sheet
-
-        return jet_sheet(self.to_dict(), self.plot())
+    def _sheet(self) -> Sheet:
+        return jet_sheet(self.to_dict())
 
 
 def jet(

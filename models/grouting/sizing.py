@@ -27,8 +27,9 @@ from calib.models.grouting.ground import (
     surface_notices,
 )
 from calib.models.grouting.permeation import UNIT_WEIGHT, front, grout_volume, time_scale
+from calib.models.grouting.views.design_sheets import injection_sheet
 from calib.models.quantities import Quantity, exactly, fluid_viscosity, fraction, positive, water_head
-from calib.report.calculation import Calculation
+from calib.report.sheet import Sheet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -62,22 +63,6 @@ class Injection(Design):
     overburden: float | None
     least_depth: float
     least_depth_submerged: float
-
-    _shown = {
-        "time": ("s", 1),
-        "radius": ("m", 1),
-        "head": ("m of water", 1),
-        "pressure": ("kPa", 1e3),
-        "volume": ("m3", 1),
-        "viscosity": ("mPa s", 1e-3),
-        "length": ("m", 1),
-        "overburden": ("kPa", 1e3),
-    }
-
-    def _heading(self) -> str:
-        return (
-            f"{self.shape.capitalize()} permeation by the {self.method} method, solved for the {self.solved}"
-        )
 
     def advance(self, points: int = 200) -> tuple[Array, Array]:
         """How the front advances.
@@ -125,14 +110,12 @@ class Injection(Design):
         write_files(files)
         return list(files)
 
-    def _calculation(self) -> Calculation:
-        from calib.models.grouting.views.design_sheets import injection_sheet
-
+    def _sheet(self) -> Sheet:
         entry = {"ordinary cement": ORDINARY, "ultrafine cement": ULTRAFINE}
         if self.grout is not None:
             entry = {self.grout: ENTRY_LIMITS[self.grout]} if self.grout in ENTRY_LIMITS else {}
         worked = {"to_grout": self.conductivity * WATER_VISCOSITY / self.viscosity, "entry_limits": entry}
-        return injection_sheet(self.to_dict() | worked, self.plot())
+        return injection_sheet(self.to_dict() | worked)
 
 
 def injection(

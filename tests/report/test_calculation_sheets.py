@@ -22,7 +22,8 @@ SHEETS = {
         "above the overburden, 95 kPa",
     ),
     "grout column grout-pressures-synthetic --select concentration=7 --measured grout-columns "
-    '--flow "100 mL/min" --diameter "5 cm" --length "1 m" --viscosity "1.1 mPa s" --clip 0.333 0.407': (
+    '--flow "100 mL/min" --diameter "5 cm" --length "1 m" --viscosity "1.1 mPa s" '
+    "--clip 0.333 0.407 --curve parabola": (
         "0 m: 78.61",
         "Segment volume, inferred",
         "K = Q·μ/(A·G)",

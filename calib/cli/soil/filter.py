@@ -80,7 +80,6 @@ def check(
     """Apply every criterion to each soil and each filter. With several pairs, the JSON is a list."""
     from calib.models import filters
     from calib.models.filters.retention import RECONSTRUCTION
-    from calib.models.filters.views.text import checks_text
 
     if (filter is None) == (opening_size is None and openings is None) or (filter and layers is not None):
         raise InputError(
@@ -130,7 +129,7 @@ def check(
         tell_notices([RECONSTRUCTION])
         show(table_csv(table, [name for name in table if name.startswith("ineffective_retention")]))
     else:
-        show(checks_text([each.to_dict() for each in checks]) if len(checks) > 1 else str(checks[0]))
+        show(str(answer))
 
 
 @app.command()

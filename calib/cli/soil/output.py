@@ -30,10 +30,10 @@ def write_sheet(
 ) -> None:
     """``files`` are the inputs to name in the title block, and ``notes`` say how they were read."""
     if path is not None:
-        from calib.cli.soil.noted import Noted
+        from calib.report import sheet
 
         named = {f"{role.capitalize()} file": file.name for role, file in files.items() if file}
-        Noted(answer, notes).report(path, named | pairs("--detail", details))
+        sheet.write_sheet(answer, path, named | pairs("--detail", details), notes)
         tell(f"Wrote {path}")
     elif details:
         raise InputError("--detail fills the title block of a calculation sheet. Add --report FILE.")

@@ -1,123 +1,177 @@
-"""The calculation sheets of many soils or tests. Each counts them all, and works those that matter most."""
+"""The sheets of many soils or tests. Each counts them all, and works those that matter most."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
-
-from matplotlib.figure import Figure
+from typing import cast
 
 from calib.common.arrays import Json
+from calib.common.notices import NoticeRecord
 from calib.common.wording import counted, listing
-from calib.models.filters.views import sheets, site_text, text
-from calib.models.filters.views.figures import site_figure
-from calib.models.filters.views.numbers import ends_text, value_text
-from calib.models.filters.views.zone_figures import checks_figure
-from calib.models.grading.figures import gradings_figure
-from calib.report.calculation import Calculation, Given, Grid, Step
+from calib.models.filters.views import sheets
+from calib.models.filters.views.numbers import ends_text, rounded, value_text, window_text
+from calib.report.blocks import Bullets, Table
+from calib.report.sheet import SOURCE, Given, Sheet, Step, equations, grid
 
-MOST_PAIRS, MOST_FILTERS = 10, 2
+MOST_PAIRS = 10
+MOST_FILTERS = 2
+SOILS_AT_EACH_END = 5
 _VERDICTS = ("fail", "unknown", "marginal", "pass", "set-aside")
 _SOIL = ("d15 [mm]", "fines [%]", "cut at [mm]", "A [%]", "d85 [mm]")
 
 
-def site_sheet(found: Json) -> Calculation:
-    soils, given = site_text.tightest(found, 5), found["conditions"]
-    rows = [[soil["soil"], *_soil_cells(soil), *site_text.limit_cells(soil)] for soil in soils]
-    header = ("soil", *_SOIL, "least D15", "by", "largest D15", "by")
-    setters = [
-        next(soil for soil in found["soils"] if soil["soil"] == names[0])
-        for names in found["set_by"].values()
-        if names
+def site_sheet(site: Json) -> Sheet:
+    soils = _tightest(site)
+    setters = {names[0] for names in site["set_by"].values() if names}
+    curves = {soil["soil"]: soil["curves"]["soil"] for soil in site["soils"] if soil["soil"] in setters}
+    inputs = [
+        Given("Soils", "N", f"{len(site['soils']):,}"),
+        *sheets.settings(site["conditions"]),
+        *(sheets.sieves("Soil", curve) for curve in curves.values()),
     ]
-    curves = {soil["soil"]: soil["curves"]["soil"] for soil in setters}
+    if site["filter"]:
+        inputs.append(sheets.sieves("Filter", site["filter_curve"]))
     rules = [
-        each
-        for each in soils[0]["criteria"]
-        if each["need"] != "stability" and each["name"] not in found["unchecked"]
+        Step(rule["name"], sheets.rule_text(rule), "", sheets.source_of(rule["name"]))
+        for rule in soils[0]["criteria"]
+        if rule["need"] != "stability" and rule["name"] not in site["unchecked"]
     ]
-    scaled = "The filter's grading is scaled: conductivity goes with D15², and pr is found by search"
-    return Calculation(
+    if len(rules) > 3:
+        scaled = "The filter's grading is scaled: conductivity goes with D15², and pr is found by search"
+        rules.append(Step("Scaling", scaled, ""))
+    title = "D15 in mm"
+    if len(soils) < len(site["soils"]):
+        title += f" for the tightest of {len(site['soils']):,} soils; --json has them all"
+    header = ("soil", *_SOIL, "least D15", "by", "largest D15", "by")
+    rows = [[soil["soil"], *_soil_cells(soil), *_limit_cells(soil)] for soil in soils]
+    assumptions = []
+    if gapped := site["gap_graded"]:
+        assumptions.append(
+            f"A gap was found in {counted(len(gapped), 'soil')} ({listing(gapped, most=3)}), so the "
+            "retention limits are those of the part below it. The test for a gap is our own: look at the "
+            "curves."
+        )
+    return Sheet(
         title="Design of a granular filter for a site",
-        answer=" ".join(site_text.site_answer(found)),
-        inputs=[
-            Given("Soils", "N", f"{len(found['soils']):,}"),
-            *sheets.settings(given),
-            *(sheets.sieves("Soil", curve) for curve in curves.values()),
-            *([sheets.sieves("Filter", found["filter_curve"])] if found["filter"] else []),
-        ],
-        steps=[
-            *_definitions(granular=True),
-            *(
-                Step(
-                    each["name"], sheets.rule_text(each), "", sheets.SOURCES.get(each["name"], sheets.KALORE)
-                )
-                for each in rules
-            ),
-            *([Step("Scaling", scaled, "")] if len(rules) > 3 else []),
-        ],
-        grids=[Grid(f"D15 in mm for {site_text.selection(found)}", header, rows)],
-        figure=site_figure(found, 3),
-        cautions=[*site_text.gap_graded(found), *text.not_checked(found), *text.messages(found)],
+        answer=list(_site_answer(site)),
+        inputs=inputs,
+        working=[equations([*_definitions(granular=True), *rules])],
+        results=[grid(title, header, rows), Bullets(sheets.not_checked(site))],
+        notices=site["warnings"],
+        assumptions=assumptions,
     )
 
 
-def checks_sheet(checks: Sequence[Json]) -> Calculation:
-    verdicts = Counter(found["verdict"] for found in checks)
-    filters = list({(found["curves"]["filter"], found["opening_size"]): found for found in checks}.values())
-    names = list(dict.fromkeys(found["filter"] or "unnamed" for found in checks))
-    soils = list(dict.fromkeys(found["curves"]["soil"] for found in checks))
-    return Calculation(
+def checks_sheet(checks: Sequence[Json]) -> Sheet:
+    verdicts = Counter(check["verdict"] for check in checks)
+    tally = listing(f"{verdicts[verdict]:,} {verdict}" for verdict in _VERDICTS if verdicts[verdict])
+    filters = {(check["curves"]["filter"], check["opening_size"]): check for check in checks}
+    names = list(dict.fromkeys(check["filter"] or "unnamed" for check in checks))
+    inputs = [
+        Given("Soils", "N", f"{len({check['curves']['soil'] for check in checks}):,}"),
+        *sheets.settings(checks[0]["conditions"]),
+    ]
+    if len(names) <= MOST_FILTERS:
+        inputs += [given for check in filters.values() for given in sheets.filter_inputs(check)]
+    else:
+        inputs.append(Given("Filters", "", listing(names, most=8)))
+    granular = any(check["kind"] == "granular" for check in checks)
+    cuts = {check["soil"]: cut for check in checks if (cut := sheets.unusual_cut(check))}
+    parts = listing((f"{soil}, the {cut}" for soil, cut in cuts.items()), most=2)
+    return Sheet(
         title="Check of filters against several soils",
-        answer=f"Of {counted(len(checks), 'pair')}: "
-        + listing(f"{verdicts[each]:,} {each}" for each in _VERDICTS if verdicts[each])
-        + ". For the full working of one, choose it with --soil-sample and --filter-sample.",
-        inputs=[
-            Given("Soils", "N", f"{len(soils):,}"),
-            *sheets.settings(checks[0]["conditions"]),
-            *(
-                [given for found in filters for given in sheets.filter_inputs(found)]
-                if len(names) <= MOST_FILTERS
-                else [Given("Filters", "", listing(names, most=8))]
-            ),
+        answer=[
+            f"Of {counted(len(checks), 'pair')}: {tally}.",
+            "For the full working of one, choose it with --soil-sample and --filter-sample.",
         ],
-        steps=list(_definitions(granular=any(found["kind"] == "granular" for found in checks))),
-        grids=[_counts(checks), _worst(checks, named=len(names) > 1)],
-        figure=checks_figure(checks, 3.7) or gradings_figure(soils, synthetic=False, height=3),
-        cautions=[*_unknown(checks), *_cautions(checks)],
+        inputs=inputs,
+        working=[equations(_definitions(granular=granular)), _worst(checks, named=len(names) > 1)],
+        results=[_counts(checks), Bullets(list(_unknown(checks)))],
+        listing=[_every_pair(checks)],
+        notices=list(_each_kind_once(checks)),
+        assumptions=[f"The retention limits are for {parts}."] if cuts else [],
     )
 
 
-def zones_sheet(found: Json, figure: Figure) -> Calculation:
-    columns = found["columns"]
-    return Calculation(
+def zones_sheet(tested: Json) -> Sheet:
+    columns = tested["columns"]
+    counts = tested["counts"]
+    limit = tested["retention_ratio"]
+    low, high = tested["zones"]
+    failed = sum(zone["failed"] for zone in counts["ratio"].values())
+    passed = {criterion: zones["effective"]["failed"] for criterion, zones in counts.items()}
+    answer = [
+        f"Of {counted(tested['tests'], 'test')}, {failed:,} failed. The effective zone of the ratio holds "
+        f"{passed['ratio']:,} of those, and that of the probability holds {passed['probability']:,}."
+    ]
+    if tested["synthetic"]:
+        answer.insert(0, "Synthetic data. These tests show the method, and nothing about real filters.")
+    rules = {"ratio": "ratio ≤ r", "probability": f"pr < {low:g}"}
+    steps = [
+        Step(f"Failed tests passed by {columns[criterion]}", rule, str(passed[criterion]), sheets.KALORE)
+        for criterion, rule in rules.items()
+    ]
+    spans = {
+        "ratio": [f"up to {limit:g}", f"over {limit:g}"],
+        "probability": [f"under {low:g}", f"{low:g} to {high:g}", f"over {high:g}"],
+    }
+    rows = [
+        [columns[criterion], span, zone, str(count["held"]), str(count["failed"])]
+        for criterion, zones in counts.items()
+        for span, (zone, count) in zip(spans[criterion], zones.items(), strict=True)
+    ]
+    return Sheet(
         title="Filter tests against two criteria",
-        answer=site_text.zones_answer(found),
+        answer=answer,
         inputs=[
-            Given("Tests", "N", f"{found['tests']:,}"),
-            Given("Largest ratio", "r", f"{found['retention_ratio']:g}"),
-            Given("Marginal zone", "pr", "{:g} to {:g}".format(*found["zones"])),
-            Given(
-                "Table",
-                "",
-                f"{found['data']}, columns {listing(columns.values())}; each test is a point below",
-            ),
+            Given("Tests", "N", f"{tested['tests']:,}"),
+            Given("Largest ratio", "r", f"{limit:g}"),
+            Given("Marginal zone", "pr", f"{low:g} to {high:g}"),
+            Given("Table", "", f"{tested['data']}, columns {listing(columns.values())}"),
         ],
-        steps=[
-            Step(
-                f"Failed tests passed by {columns[key]}", rule, str(own["effective"]["failed"]), sheets.KALORE
-            )
-            for (key, own), rule in zip(
-                found["counts"].items(), ("ratio ≤ r", f"pr < {found['zones'][0]:g}"), strict=True
-            )
-        ],
-        grids=[
-            Grid(
-                "Tests by zone", ("criterion", "values", "zone", "held", "failed"), site_text.zone_rows(found)
-            )
-        ],
-        figure=figure,
-        cautions=[*[site_text.SYNTHETIC] * found["synthetic"], *text.messages(found)],
-        synthetic=found["synthetic"],
+        working=[equations(steps)],
+        results=[grid("Tests by zone", ("criterion", "values", "zone", "held", "failed"), rows)],
+        notices=tested["warnings"],
     )
+
+
+def _site_answer(site: Json) -> Iterator[str]:
+    count = len(site["soils"])
+    judged = sum(not soil["undecided"] for soil in site["soils"])
+    whom = "the soil" if count == 1 else f"all {count:,} soils"
+    if not judged or site["largest"] is None:
+        yield "No range of D15 can be given: no soil could be judged on retention and flow."
+    elif site["d15"]:
+        whom = whom if judged == count else f"the {judged:,} of {count:,} soils that could be judged"
+        yield f"A D15 of {window_text(site['d15'])} mm suits {whom}."
+    else:
+        yield f"No D15 is sure to suit {whom}, so the filter must be zoned or built in layers."
+    for end, words in (("least", "At least"), ("largest", "At most")):
+        if names := site["set_by"][end]:
+            rules = dict.fromkeys(soil[f"{end}_by"] for soil in site["soils"] if soil["soil"] in names)
+            size = rounded(site[end], up=end == "least")
+            yield f"{words} {size} mm, by {listing(map(str, rules))}, for {listing(names, most=3)}."
+    if most := site["most_suited"]:
+        yield f"A D15 of {window_text(most['d15'])} mm suits the most: {most['count']:,} of {count:,}."
+    if given := site["filter"]:
+        yield f"The filter as given, with {given['d15']:.3g} mm, suits {given['suits']:,} of {count:,}."
+
+
+def _tightest(site: Json) -> list[Json]:
+    """The soils that need the coarsest filters, then those that need the finest.
+
+    The last of each is the one that sets that end of the range that suits most, if there is such a range.
+    """
+    soils = site["soils"]
+    most = site["most_suited"]
+    chosen = []
+    for key in (lambda at: -soils[at]["least"], lambda at: soils[at]["largest"] or math.inf):
+        ranked = sorted(range(len(soils)), key=key)
+        suited = [at for at in ranked if most and soils[at]["soil"] not in most["left_out"]]
+        if suited and suited[0] not in ranked[:SOILS_AT_EACH_END]:
+            ranked.insert(SOILS_AT_EACH_END - 1, suited[0])
+        chosen += ranked[:SOILS_AT_EACH_END]
+    return [soils[at] for at in dict.fromkeys(chosen)]
 
 
 def _definitions(*, granular: bool) -> Iterator[Step]:
@@ -131,69 +185,89 @@ def _definitions(*, granular: bool) -> Iterator[Step]:
         yield Step("Sherard & Dunnigan", f"In mm. {sheets.FINES_LIMIT}", "", sheets.SHERARD)
 
 
-def _soil_cells(found: Json) -> list[str]:
-    base = found["regraded_for_limits"]
+def _soil_cells(check: Json) -> list[str]:
+    base = check["regraded_for_limits"]
     cut = f"{base['cut']:.3g}" if base and base["kept"] < 100 else "-"
-    d15, fines, base_fines, d85 = (ends_text(found[key]) for key in ("d15", "fines", "base_fines", "d85"))
+    d15, fines, base_fines, d85 = (ends_text(check[key]) for key in ("d15", "fines", "base_fines", "d85"))
     return [d15, fines, cut, base_fines, d85]
 
 
-def _counts(checks: Sequence[Json]) -> Grid:
+def _limit_cells(soil: Json) -> Iterator[str]:
+    for end in ("least", "largest"):
+        rule = soil[f"{end}_by"]
+        yield rounded(soil[end], up=end == "least") if rule else "-"
+        yield rule or ""
+
+
+def _counts(checks: Sequence[Json]) -> Table:
     counts: dict[str, Counter[str]] = {}
     rules: dict[str, dict[str, None]] = {}
-    for each in (rule for found in checks for rule in found["criteria"]):
-        counts.setdefault(each["name"], Counter())[each["verdict"] if each["decides"] else "set-aside"] += 1
-        rules.setdefault(each["name"], {})[sheets.rule_text(each)] = None
+    for rule in (rule for check in checks for rule in check["criteria"]):
+        counts.setdefault(rule["name"], Counter())[rule["verdict"] if rule["decides"] else "set-aside"] += 1
+        rules.setdefault(rule["name"], {})[sheets.rule_text(rule)] = None
     rows = [
-        [name, " or ".join(rules[name]), *(str(own[each]) for each in _VERDICTS)]
-        for name, own in counts.items()
+        [name, " or ".join(rules[name]), *(str(tally[key]) for key in _VERDICTS), sheets.source_of(name)]
+        for name, tally in counts.items()
     ]
-    sources = [sheets.SOURCES.get(name, sheets.KALORE) for name in counts]
-    return Grid("Pairs by criterion", ("", "rule", *_VERDICTS), rows, sources)
+    return grid("Pairs by criterion", ("criterion", "rule", *_VERDICTS, SOURCE), rows)
 
 
-def _worst(checks: Sequence[Json], *, named: bool) -> Grid:
-    def order(found: Json) -> tuple[int, int]:
-        return _VERDICTS.index(found["verdicts"]["retention"]), _VERDICTS.index(found["verdict"])
+def _worst(checks: Sequence[Json], *, named: bool) -> Table:
+    def order(check: Json) -> tuple[int, int]:
+        return _VERDICTS.index(check["verdicts"]["retention"]), _VERDICTS.index(check["verdict"])
 
     rows = [
         [
-            found["soil"] + f", {found['filter']}" * named,
-            *_soil_cells(found),
-            value_text(found["criteria"][0]),
-            next(value_text(each) for each in found["criteria"] if each["name"] == "stability-soil"),
-            ", ".join(
-                each["name"] for each in found["criteria"] if each["decides"] and each["verdict"] == "fail"
-            )
-            or "none",
+            f"{check['soil']}, {check['filter']}" if named else check["soil"],
+            *_soil_cells(check),
+            value_text(check["criteria"][0]),
+            next(value_text(rule) for rule in check["criteria"] if rule["name"] == "stability-soil"),
+            ", ".join(sheets.deciding(check, "fail")) or "none",
         ]
-        for found in sorted(checks, key=order)[:MOST_PAIRS]
+        for check in sorted(checks, key=order)[:MOST_PAIRS]
     ]
-    caption = (
-        "The pairs"
-        if len(rows) == len(checks)
-        else f"The first {len(rows)}, worst verdicts first; --csv gives them all"
-    )
-    return Grid(caption, ("soil", *_SOIL, "D15 or O95", "H/F", "fails"), rows)
+    title = "The pairs"
+    if len(rows) < len(checks):
+        title = f"The first {len(rows)}, worst verdicts first; --csv gives them all"
+    return grid(title, ("soil", *_SOIL, "D15 or O95", "H/F", "fails"), rows)
 
 
-def _unknown(checks: Sequence[Json]) -> list[str]:
+def _every_pair(checks: Sequence[Json]) -> Table:
+    needs = list(dict.fromkeys(need for check in checks for need in check["verdicts"]))
+    rows = [
+        [
+            *(check[key] for key in ("soil", "filter", "verdict")),
+            *(check["verdicts"].get(need, "") for need in needs),
+            ends_text(check["ineffective_retention_range"] or (0, None)),
+            check["zone"] or "-",
+        ]
+        for check in checks
+    ]
+    title = "The pairs; --csv adds the reasons for each"
+    return grid(title, ("soil", "filter", "verdict", *needs, "pr", "zone"), rows)
+
+
+def _unknown(checks: Sequence[Json]) -> Iterator[str]:
     """Why each criterion is unknown, in the words of its commonest case."""
     reasons: dict[str, Counter[str]] = {}
-    for each in (rule for found in checks for rule in found["criteria"]):
-        if each["decides"] and each["verdict"] == "unknown":
-            reasons.setdefault(each["name"], Counter())[each["reason"]] += 1
-    said = " ".join(f"{name} {own.most_common(1)[0][0]}." for name, own in reasons.items())
-    return [f"The usual reasons for unknown: {said}"] * bool(reasons)
+    for check in checks:
+        for name, reason in sheets.deciding(check, "unknown").items():
+            reasons.setdefault(name, Counter())[reason] += 1
+    for name, tally in reasons.items():
+        reason, count = tally.most_common(1)[0]
+        yield f"In {counted(count, 'pair')}, {name} {reason}."
 
 
-def _cautions(checks: Sequence[Json]) -> Iterator[str]:
-    """Each kind of warning once, in the words of its first case."""
-    cases: dict[str, list[str]] = {}
-    for notice in (each for found in checks for each in found["warnings"]):
-        cases.setdefault(notice["code"], []).append(notice["message"])
+def _each_kind_once(checks: Sequence[Json]) -> Iterator[NoticeRecord]:
+    """In the words of its first case."""
+    cases: dict[str, list[NoticeRecord]] = {}
+    for notice in (notice for check in checks for notice in check["warnings"]):
+        cases.setdefault(notice["code"], []).append(notice)
     cases.pop("criteria-disagree", None)
-    for messages in cases.values():
-        example = ", for example" * (len(set(messages)) > 1)
-        everywhere = len(messages) == len(checks) and not example
-        yield messages[0] if everywhere else f"In {counted(len(messages), 'pair')}{example}: {messages[0]}"
+    for first, *others in cases.values():
+        alike = all(other == first for other in others)
+        if alike and len(others) + 1 == len(checks):
+            yield first
+        else:
+            where = f"In {counted(len(others) + 1, 'pair')}{'' if alike else ', for example'}"
+            yield cast(NoticeRecord, {**first, "message": f"{where}: {first['message']}"})

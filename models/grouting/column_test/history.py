@@ -9,25 +9,26 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from calib.common.arrays import Array, Json, plain
+from calib.common.csv_writing import csv_pieces
 from calib.common.errors import InputError
 from calib.common.notices import Notice
-from calib.common.writing import csv_text, json_text, write_files
+from calib.common.writing import Content, csv_text, json_text, write_files
 from calib.data.dataset import Dataset
 from calib.models.grouting.column_test import readings
-from calib.models.grouting.column_test.darcy import STATUSES, Field, Mark, Method
+from calib.models.grouting.column_test.darcy import Field, Mark, Method
 from calib.models.grouting.column_test.law import UNITS
 from calib.models.grouting.column_test.record import Record
 from calib.models.grouting.column_test.screening import Screening
 from calib.models.grouting.column_test.segments import Measured, segment_table
-from calib.models.grouting.views import text
-from calib.report.calculation import Calculated, Calculation
+from calib.models.grouting.views.column_sheet import column_sheet
+from calib.report.sheet import Answer, Sheet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ColumnHistory(Calculated):
+class ColumnHistory(Answer):
     """``permeability`` (m²), ``porosity`` and ``status`` for each ``time`` (s) and ``distance`` (m).
 
     The errors and the powder are those of the last reading of flow through intact sand.
@@ -189,14 +190,28 @@ class ColumnHistory(Calculated):
         """
         from calib.models.grouting.views.figures import KINDS, png
 
-        files: dict[str, str | bytes] = {
-            "porosity.csv": text.porosity_csv(self._shown),
+        files: dict[str, Content] = {
+            "porosity.csv": csv_pieces(map(self._points_at, range(len(self.time)))),
             "summary.json": json_text(self.to_dict()),
             **{f"{kind}.png": png(self.plot(kind)) for kind in KINDS},
             **({"segments.csv": csv_text(self._segments())} if self.measured else {}),
         }
         write_files({Path(folder, name): content for name, content in files.items()})
         return [Path(folder, name) for name in files]
+
+    def _points_at(self, row: int) -> dict[str, Array]:
+        points = {
+            "time": np.broadcast_to(self.time[row], self.distance.shape),
+            "distance": self.distance,
+            "permeability": self.permeability[row],
+            "porosity": self.porosity[row],
+        }
+        if self.method.clip:
+            points["unclipped"] = self.field.unclipped[row]
+        points["status"] = self.field.status_at(row)
+        if self.synthetic:
+            points["origin"] = np.broadcast_to("synthetic", self.distance.shape)
+        return points
 
     def _segments(self) -> dict[str, Array]:
         if self.measured is None or (field := self.at_segments) is None:
@@ -237,7 +252,6 @@ class ColumnHistory(Calculated):
                 "rig": rig,
                 "choices": self.choices,
                 "units": UNITS,
-                "statuses": STATUSES,
                 "bits": {mark.word: mark.value for mark in Mark},
                 "highest_r2": np.fmax.reduce(self.r2),
                 "slices": vars(self.final),
@@ -250,13 +264,13 @@ class ColumnHistory(Calculated):
             }
         )
 
-    def _calculation(self) -> Calculation:
-        from calib.models.grouting.views.column_sheet import column_sheet
-
+    def _sheet(self) -> Sheet:
         return column_sheet(self._shown)
 
-    def __str__(self) -> str:
-        return text.summary(self._shown)
+    def _sheet_figure(self) -> "Figure":
+        from calib.models.grouting.views.figures import column_figure
+
+        return column_figure(self._shown, "profile", height=3.2)
 
     def __repr__(self) -> str:
         kind = "synthetic, " if self.synthetic else ""
