@@ -14,9 +14,6 @@ from calib.common.wording import counted
 if TYPE_CHECKING:
     from calib.models.grading.curve import Grading
 
-# What a reader says when the curves may not be the ones that the file meant.
-_DOUBTS = ("unit-assumed", "parted-gradings")
-
 
 def option(metavar: str, help: str) -> Any:
     return typer.Option(metavar=metavar, help=help, show_default=False)
@@ -51,17 +48,19 @@ def gradings(
 
     given = reading.settings(option, entries, reading.GRADING_KEYS)
     by = column_names([given.pop("by")]) if "by" in given else None
-    with reading.rewording(option):
-        found = read_gradings(path, interpolation=interpolation, by=by, skip_bad=skip_bad, **given)
-    notices = [notice for notice in found.notices if notice.code != "finest-class-halved"]
-    notes = [reading.reworded(notice, option) for notice in notices]
-    notes = [note if path.name in note else f"{path.name}: {note}" for note in notes]
-    tell_notices(notes)
+    with reading.respelling(option):
+        samples = read_gradings(path, interpolation=interpolation, by=by, skip_bad=skip_bad, **given)
+    role = option.removeprefix("--read-").capitalize()
+    notices = [notice for notice in samples.notices if notice.code != "finest-class-halved"]
+    said = {notice: f"{role} file: {reading.respelt(notice.message, option)}" for notice in notices}
+    tell_notices(said.values())
     kept = [f"{path.name} was read with {' and '.join(entries)}."] if entries else []
     if left_out := sum(notice.code == "grading-left-out" for notice in notices):
         kept.append(f"This sheet leaves out {counted(left_out, 'faulty grading')} of {path.name}.")
-    kept += [note for notice, note in zip(notices, notes, strict=True) if notice.code in _DOUBTS]
-    return found if sample is None else [found[sample]], kept
+    # One page has room for each kind once.
+    kinds = {notice.code: said[notice] for notice in reversed(notices) if notice.level != "note"}
+    kept += [message for code, message in kinds.items() if code != "grading-left-out"]
+    return samples if sample is None else [samples[sample]], kept
 
 
 def assuming(option: str, text: str | None, unit: str, samples: int = 1) -> str | None:

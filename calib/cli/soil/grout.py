@@ -70,7 +70,7 @@ def column(
     from calib.study.result import load
 
     how = {"decimal": decimal, **reading.settings("--read-measured", read_measured, reading.TABLE_KEYS)}
-    with reading.rewording("--read-measured"):
+    with reading.respelling("--read-measured"):
         segments = None if measured is None else reading.table(measured, **how)
     history = grouting.column(
         reading.table(log, sheet=sheet, range=cells, decimal=decimal),

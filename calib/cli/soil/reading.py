@@ -28,18 +28,18 @@ def settings(option: str, entries: Iterable[str] | None, keys: Collection[str]) 
         return {one_of("name", name.replace("_", "-"), keys).replace("-", "_"): given[name] for name in given}
 
 
-def reworded(message: object, option: str) -> str:
-    """A reader's message, with each remedy as it is typed after ``option``."""
-    text = _OPTION.sub(lambda found: f"{option} {found[1]}={found[2] or '...'}", str(message))
+def respelt(message: str, option: str) -> str:
+    """A reader's message, with each option in it as it is typed after ``option``."""
+    text = _OPTION.sub(lambda match: f"{option} {match[1]}={match[2] or '...'}", message)
     return _KEY.sub(rf"{option} \1=\2", text).replace("=....", "=...")
 
 
 @contextmanager
-def rewording(option: str) -> Iterator[None]:
+def respelling(option: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(reworded(error, option)) from None
+        raise InputError(respelt(str(error), option)) from None
 
 
 def table(name: str, **options: Any) -> "Dataset":

@@ -41,7 +41,7 @@ def site_figure(found: Json, height: float = 4.4) -> Figure:
     for end, colour, marker in (("least", BLUE, ">"), ("largest", VERMILION, "<")):
         names = found["set_by"][end]
         for number, soil in enumerate(each for each in found["soils"] if each["soil"] in names):
-            label = names[0] + f" and {len(names) - 1} more" * (len(names) > 1)
+            label = f"{names[0]} and {len(names) - 1} more" if names[1:] else names[0]
             axes.plot(*points(soil["curves"]["soil"]), color=colour, label=None if number else label)
         if names:
             label = f"{end} D15: {rounded(found[end], up=end == 'least')} mm"

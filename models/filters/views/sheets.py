@@ -48,7 +48,6 @@ def check_sheet(check: Json) -> Sheet:
         for rule in check["criteria"]
         if rule["reason"] and rule["decides"]
     ]
-    cut = unusual_cut(check)
     return Sheet(
         title=f"Check of a {'granular filter' if check['kind'] == 'granular' else 'geotextile'}",
         answer=[f"{_pair(check)}: {check['verdict']} ({needs}).", *_probability_answer(check)],
@@ -60,7 +59,7 @@ def check_sheet(check: Json) -> Sheet:
         working=[equations(_steps(check)), *_tenths(check)],
         results=[_criteria(check, "Criteria", {}), Bullets([*unsettled, *_set_aside(check)])],
         notices=check["warnings"],
-        assumptions=[f"The retention limits are those of the {cut}."] if cut else [],
+        assumptions=list(_cuts(check)),
     )
 
 
@@ -149,7 +148,7 @@ def unusual_cut(check: Json) -> str | None:
     base = check["regraded_for_limits"]
     if not base or base["kept"] == 100 or base["why"] == AT_SIEVE:
         return None
-    return f"{base['kept']:.3g} % of the soil below {base['cut']:.3g} mm ({base['why']})"
+    return _part(base)
 
 
 def rule_text(criterion: Json) -> str:
@@ -196,6 +195,17 @@ def _probability_answer(check: Json) -> Iterator[str]:
     yield f"The probability of ineffective retention through {_layers(check)} is {ends_text(ends)}, {zone}."
     if samples := check["conditions"]["samples"]:
         yield f"It is from {samples:,} draws, with a standard error of {check['sampling_error']:.2g}."
+
+
+def _cuts(check: Json) -> Iterator[str]:
+    if part := unusual_cut(check):
+        yield f"The retention limits are those of the {part}."
+    if check["ineffective_retention_range"] and check["regraded"]["kept"] < 100:
+        yield f"The probability is that of the {_part(check['regraded'])}."
+
+
+def _part(cut: Json) -> str:
+    return f"{cut['kept']:.3g} % of the soil below {cut['cut']:.3g} mm ({cut['why']})"
 
 
 def _layers(check: Json) -> str:
