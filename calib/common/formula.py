@@ -14,7 +14,7 @@ import numpy as np
 from calib.common import limits
 from calib.common.arrays import Array
 from calib.common.errors import InputError, located
-from calib.common.formula_functions import TRIGONOMETRIC, Comparison, function_called
+from calib.common.formula_functions import FUNCTIONS, TRIGONOMETRIC, Comparison, function_called
 
 CONSTANTS = {"pi": np.pi}
 _OPERATORS: dict[type, Callable[..., Any]] = {
@@ -36,7 +36,8 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.And: Comparison(np.logical_and),
     ast.Or: Comparison(np.logical_or),
 }
-_NAME = re.compile(r"`([^`]+)`|(?<![\w.])[^\W\d]\w*")
+# Text in quotes is matched only so that the words in it are not taken for names.
+_NAME = re.compile(r"""`([^`]+)`|"[^"]*"|'[^']*'|(?<![\w.])[^\W\d]\w*""")
 _BACKTICKS = "Put a name with other signs or spaces in `backticks`."
 
 # A name, a number, or a function followed by its arguments.
@@ -112,13 +113,16 @@ class Formula:
             case ast.BoolOp(joint, arguments):
                 function = _OPERATORS[type(joint)]
             case ast.Call(ast.Name(id=name), arguments, keywords=[]):
-                function = function_called(self._stand_ins.get(name, name), len(arguments))
+                function = self._function(self._stand_ins.get(name, name), len(arguments))
             case _:
                 raise InputError(self._refusal(node))
-        terms = [self._compile(each, depth + max(1, len(arguments) - 2)) for each in arguments]
+        terms = [self._compile(argument, depth + max(1, len(arguments) - 2)) for argument in arguments]
         if len(terms) > getattr(function, "nin", 2 if isinstance(function, Comparison) else 3):
             return reduce(lambda left, right: (function, left, right), terms)
         return (function, *terms)
+
+    def _function(self, name: str, arguments: int) -> Callable[..., Any]:
+        return function_called(name, arguments, FUNCTIONS)
 
     def _refusal(self, node: ast.expr) -> str:
         match node:
@@ -158,7 +162,7 @@ def spelt_as(name: str, known: Collection[str]) -> str:
     """The known name that differs from this one only in signs that look alike, or else the name itself."""
     if name in known:
         return name
-    return next((each for each in known if python_name(each) == python_name(name)), name)
+    return next((other for other in known if python_name(other) == python_name(name)), name)
 
 
 def python_name(name: str) -> str:

@@ -10,12 +10,13 @@ import numpy as np
 from calib.common import limits
 from calib.common.arrays import Array
 from calib.common.errors import InputError
-from calib.common.formula import CONSTANTS, Formula, parse
-from calib.common.wording import nearest
+from calib.common.formula import CONSTANTS, parse
 from calib.data import units
 from calib.data.dataset import Dataset
 from calib.data.names import constants_in, match
+from calib.io.column_formula import ColumnFormula, spelling_doubts, straight_quotes
 from calib.io.grid import tidy
+from calib.io.within_groups import Group, Selection
 
 _ORDERS: dict[type, Callable[[Array, int], Array]] = {
     ast.Eq: np.equal,
@@ -34,10 +35,11 @@ class Condition:
     On that scale "and" is the minimum and "or" the maximum, and "not" cannot turn a gap into a match.
     """
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, group: Group = None) -> None:
+        self._group = group
         self._aliases: dict[str, str] = {}
         self._sought: dict[tuple[str, str], None] = {}
-        text = _QUOTED.sub(self._alias, text.translate(str.maketrans("“”‘’", "\"\"''")))
+        text = _QUOTED.sub(self._alias, straight_quotes(text))
         unquoted = _QUOTED.sub("x", text)
         if re.search(r"(?<![<>=!])=(?!=)|[&|]|<>|\b(?:AND|OR|NOT)\b", unquoted):
             raise InputError(f"it cannot be read. Use == for equal and != for unequal. {_FORMS}")
@@ -56,18 +58,13 @@ class Condition:
             raise InputError(f"it is nested more than {limits.FORMULA_DEPTH} deep. Simplify it.")
 
     def __call__(self, data: Dataset) -> Array:
-        return self._truth(self._tree, data)
+        return self._truth(self._tree, Selection.of(data))
 
     def doubts(self, data: Dataset) -> Iterator[str]:
         """Sentences on names that could mean two things, and on text that may be misspelt."""
         used = {node.id for node in ast.walk(self._tree) if isinstance(node, ast.Name)}
         yield from filter(None, (match(data, name, "constant").doubt for name in used & CONSTANTS.keys()))
-        for column, word in self._sought:
-            cells = set(data.labels(column).tolist())
-            if word and word not in cells:
-                yield f'No cell of "{column}" is "{word}".{nearest(word, sorted(cells))}'
-            elif alike := sorted(cell for cell in cells - {word} if cell.casefold() == word.casefold()):
-                yield f'"{column}" also holds "{alike[0]}", which is not "{word}". List both to match both.'
+        yield from spelling_doubts(data, self._sought)
 
     def _alias(self, quoted: re.Match[str]) -> str:
         if quoted[1] is None:
@@ -84,8 +81,8 @@ class Condition:
                 for part in parts:
                     # Rows already decided are not read again, so k != "<5" can guard k > 1.
                     pending = truth != float(not every)
-                    found = self._truth(part, data if pending.all() else data.take(pending))
-                    truth[pending] = (np.minimum if every else np.maximum)(truth[pending], found)
+                    further = self._truth(part, data if pending.all() else data.take(pending))
+                    truth[pending] = (np.minimum if every else np.maximum)(truth[pending], further)
                 return truth
             case ast.UnaryOp(ast.Not(), operand):
                 return 1 - self._truth(operand, data)
@@ -106,12 +103,16 @@ class Condition:
             raise InputError(f'"in" needs a list in square brackets, and "is" is not known here. {_FORMS}')
         if isinstance(operator, ast.Eq) and (equal := self._equal_text(data, left, right)) is not None:
             return equal.astype(float)
+        if isinstance(operator, ast.Eq) and self._calls_for_text(data, left, right):
+            return self._numbers(ast.Compare(left, [operator], [right]), data)
         if (word := _word(left) or _word(right)) is not None:
             raise InputError(f'the text "{word}" can only be compared with a column, by ==, != or in.')
         names = [node.id for side in (left, right) for node in ast.walk(side) if isinstance(node, ast.Name)]
         data = data.together(self._aliases.get(name, name) for name in names)
-        one, other = self._numbers(left, data), self._numbers(right, data)
-        source, target = (data.unit(name) if (name := self._column(n, data)) else None for n in (right, left))
+        one = self._numbers(left, data)
+        other = self._numbers(right, data)
+        target = self._unit(left, data)
+        source = self._unit(right, data)
         if source is not None and target is not None:
             other = units.convert(other, source, target)
         with np.errstate(all="ignore"):
@@ -149,10 +150,26 @@ class Condition:
         except InputError as error:
             raise InputError(f'{error} If it is text to look for, write "{name}" in quotes.') from None
 
+    def _calls_for_text(self, data: Dataset, *sides: ast.expr) -> bool:
+        """Whether a function's answer is compared as text, as in first(stage) == "shear"."""
+        if not any(isinstance(side, ast.Call) for side in sides):
+            return False
+        return any(self._formula(side, data).gives_text(data) for side in sides)
+
+    def _unit(self, node: ast.expr, data: Dataset) -> str | None:
+        column = self._column(node, data)
+        return data.unit(column) if column else self._formula(node, data).unit_in(data)
+
     def _numbers(self, node: ast.expr, data: Dataset) -> Array:
-        formula = Formula(ast.unparse(node), constants_in(data))
-        columns = {name: data.numbers(self._aliases.get(name, name)) for name in formula.names}
-        return np.broadcast_to(formula(columns), len(data))
+        formula = self._formula(node, data)
+        self._sought |= formula.sought
+        return formula.numbers(data, self._group)
+
+    def _formula(self, node: ast.expr, data: Dataset) -> ColumnFormula:
+        text = ast.unparse(node)
+        for alias, name in self._aliases.items():
+            text = text.replace(alias, f"`{name}`")
+        return ColumnFormula(text, constants_in(data))
 
 
 def _word(node: ast.expr) -> str | None:

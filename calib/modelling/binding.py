@@ -2,24 +2,26 @@
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from typing import TypeVar, cast
+from dataclasses import dataclass, field, replace
+from functools import reduce
+from typing import Generic, TypeVar, cast
 
 import numpy as np
 
 from calib.common.arrays import Array, Arrays, read_only
-from calib.common.checks import number, one_of, unknown
+from calib.common.checks import one_of
 from calib.common.errors import InputError, UnsuitableData, describe, located
-from calib.common.formula import spelt_as
+from calib.common.formula import python_name, spelt_as
 from calib.common.notices import Notice
 from calib.common.wording import counted, listing, nearest
-from calib.data import units
 from calib.data.dataset import Dataset
 from calib.data.names import match
+from calib.io.within_groups import Group
 from calib.modelling.column import Column
-from calib.modelling.column_sources import Source
+from calib.modelling.column_reading import ColumnReading, formula_notices, read_column, read_sigmas
+from calib.modelling.column_sources import Source, within
 from calib.modelling.declaration import Declaration, label
-from calib.modelling.unit_hints import computed_in_degrees, hints
+from calib.modelling.unit_hints import hints
 
 # Notices of what a caller who passes bare arrays to a model has plainly meant.
 ASSUMPTIONS = ("unit-assumed", "default-used")
@@ -32,6 +34,8 @@ class Binding:
     """A model's columns for the usable rows of a table, in the model's units.
 
     ``rows`` index ``data``. ``stated`` holds the unit that each column came in, where one was given.
+    ``sides`` is for the outputs that have readings beyond a limit: -1 where the reading is below the value
+    in ``columns``, 1 where it is above, and otherwise 0. ``sigmas`` is for the inputs that were given one.
     """
 
     model: Declaration
@@ -41,14 +45,21 @@ class Binding:
     sources: Mapping[str, Source]
     stated: Mapping[str, str | None]
     notices: tuple[Notice, ...]
+    sides: Arrays = field(default_factory=dict)
+    sigmas: Arrays = field(default_factory=dict)
 
     @property
     def defaulted(self) -> frozenset[str]:
         return frozenset(self.columns.keys() - self.sources.keys())
 
     def take(self, index: Array) -> "Binding":
-        columns = {name: read_only(values[index]) for name, values in self.columns.items()}
-        return replace(self, rows=self.rows[index], columns=columns)
+        return replace(
+            self,
+            rows=self.rows[index],
+            columns=_taken(self.columns, index),
+            sides=_taken(self.sides, index),
+            sigmas=_taken(self.sigmas, index),
+        )
 
     @property
     def outputs(self) -> list[str]:
@@ -62,16 +73,24 @@ class Binding:
 
     def gaps(self, names: Iterable[str]) -> dict[str, Array]:
         """Where these columns are blank, by their names in the table."""
-        read = [name for name in names if name in self.sources]
-        return {self.sources[name].column or name: np.isnan(self.columns[name]) for name in read}
+        gaps = {}
+        for name in filter(self.sources.__contains__, names):
+            source = self.sources[name]
+            blank = np.isnan(self.columns[name])
+            if not self.model.columns[name].sparse:
+                gaps[source.column or name] = blank
+            if name in self.sigmas:
+                gaps[str(source.sigma)] = np.isnan(self.sigmas[name]) & ~blank
+        return gaps
 
     def input_gaps(self) -> dict[str, Array]:
         """The gaps in its inputs, in the rows where they leave no output that can be predicted."""
-        model, none = self.model, np.zeros(len(self.rows), bool)
-        lost = [
-            np.any([none, *self.gaps(model.inputs_of(name)).values()], axis=0) for name in model.output_names
-        ]
-        return {column: gap & np.all(lost, axis=0) for column, gap in self.gaps(model.inputs).items()}
+        gaps = self.gaps(self.model.inputs)
+        if not any(gap.any() for gap in gaps.values()):
+            return gaps
+        needs = [self.gaps(self.model.inputs_of(name)) for name in self.model.output_names]
+        lost = np.all([_any_of(needed.values(), len(self.rows)) for needed in needs], axis=0)
+        return {column: gap & lost for column, gap in gaps.items()}
 
     def texts(self) -> dict[str, Array]:
         return {name: self.data.labels(name)[self.rows] for name in self.model.text_inputs}
@@ -109,20 +128,44 @@ class Binding:
             raise kind(f"{place}: {error}") from error.__cause__
 
 
+@dataclass(frozen=True)
+class Matching(Generic[M]):
+    """A ``model`` in the form that suits a table, its columns' ``sources``, and doubts about them."""
+
+    model: M
+    sources: dict[str, Source]
+    notices: list[Notice]
+
+
+def matched(
+    model: M,
+    data: Dataset,
+    given: Mapping[str, Source],
+    named: Collection[str],
+    *,
+    observed: bool,
+    group: Group = None,
+) -> Matching[M]:
+    """Find a model's columns in a table. Those without a unit take the table's.
+
+    ``named`` are the names listed as parameters, and computed columns look at the rows of one ``group``.
+    """
+    _check_declarations(model)
+    model = model.offered(data, given, named)
+    for name in given:
+        with located("columns"):
+            one_of(f"column of {label(model)},", spelt_as(name, model.columns), model.columns)
+    sources, notices = find_sources(model, data, within(given, group), named, observed=observed)
+    form = cast(M, model.adapt(list(sources), named))
+    sources = {name: source for name, source in sources.items() if name in form.columns}
+    unset = [name for name in sources if form.columns[name].unit is None]
+    return Matching(form.with_units({name: sources[name].unit_in(data) for name in unset}), sources, notices)
+
+
 def adapted(
     model: M, data: Dataset, sources: Mapping[str, Source], named: Collection[str], *, observed: bool
 ) -> M:
-    """The form of a model that suits these data. Columns without a unit take the data's."""
-    _check_declarations(model)
-    model = model.offered(data, sources, named)
-    with located("columns"):
-        for name in sources:
-            one_of(f"column of {label(model)},", spelt_as(name, model.columns), model.columns)
-    found = find_sources(model, data, sources, named, observed=observed)[0]
-    form = cast(M, model.adapt(list(found), named))
-    stated = {name: each.unit_in(data) for name, each in found.items()}
-    unset = [name for name, column in form.columns.items() if column.unit is None]
-    return form.with_units({name: stated[name] for name in unset if name in stated})
+    return matched(model, data, sources, named, observed=observed).model
 
 
 def find_sources(
@@ -134,29 +177,51 @@ def find_sources(
     observed: bool,
 ) -> tuple[dict[str, Source], list[Notice]]:
     """Where each of a model's columns comes from, and the choices that could have gone the other way."""
-    found, doubts = dict[str, Source](), list[str | None]()
+    sources: dict[str, Source] = {}
+    doubts: list[str] = []
     for name, source in given.items():
-        found[spelt_as(name, model.columns)], more = source.settled(data)
-        doubts += more
+        sources[spelt_as(name, model.columns)], source_doubts = source.settled(data)
+        doubts += source_doubts
     outputs = model.output_names
-    settled = [*given, *parameters]
+    listed = {python_name(name) for name in parameters}
     for name in (*outputs, *model.inputs):
-        if name not in model.columns or spelt_as(name, settled) in settled:
+        if name in sources or python_name(name) in listed or name not in model.columns:
             continue
-        # No name takes by its letter case what another has exactly: k and K may differ. But an output
-        # that is fitted has first call over a default, and no input ever reads an output's column.
-        claims = {other: data.find(each.column) for other, each in found.items() if each.column}
-        taken = {column for other, column in claims.items() if other in outputs or column != name}
-        taken |= {
-            other
-            for other in model.columns
-            if other != name and not (observed and name in outputs and model.fallback_of(other) == "default")
-        }
-        fallback = None if name in outputs else model.fallback_of(name)
-        column, doubt = match(data, name, fallback, [each for each in taken if each])
-        found |= {name: Source(column=column)} if column else {}
-        doubts.append(doubt)
-    return found, [Notice("name-matched", doubt) for doubt in dict.fromkeys(doubts) if doubt]
+        column = data.find(name)
+        if column is None or _is_taken(column, name, model, data, sources, observed=observed):
+            continue
+        column, doubt = match(data, name, None if name in outputs else model.fallback_of(name))
+        if column:
+            sources[name] = Source(column=column)
+        if doubt:
+            doubts.append(doubt)
+    return sources, [Notice("name-matched", doubt) for doubt in dict.fromkeys(doubts)]
+
+
+def _is_taken(
+    column: str,
+    name: str,
+    model: Declaration,
+    data: Dataset,
+    sources: Mapping[str, Source],
+    *,
+    observed: bool,
+) -> bool:
+    """No input reads an output's column, and no name takes by its letter case what another has.
+
+    So k and K may differ. But an output that is fitted has first call over an input that has a default.
+    """
+    outputs = model.output_names
+    readers = [
+        other for other, source in sources.items() if source.column and data.find(source.column) == column
+    ]
+    if column == name:
+        return any(reader in outputs for reader in readers)
+    if readers:
+        return True
+    return column in model.columns and not (
+        observed and name in outputs and model.fallback_of(column) == "default"
+    )
 
 
 def bind(model: Declaration, data: Dataset, sources: Mapping[str, Source], *, observed: bool) -> Binding:
@@ -174,90 +239,81 @@ def read_columns(
     model: Declaration, data: Dataset, sources: Mapping[str, Source], *, observed: bool
 ) -> Binding:
     """An adapted model's columns for all of a table's rows, gaps included."""
-    found, doubts = find_sources(model, data, sources, (), observed=observed)
-    data = data.together(each.column for each in found.values() if each.column)
+    sources, doubts = find_sources(model, data, sources, (), observed=observed)
+    data = data.together(source.column for source in sources.values() if source.column)
     outputs = model.output_names if observed else ()
-    lacking = [name for name in outputs if name not in found]
-    columns, used, stated = {}, {}, {}
+    lacking = [name for name in outputs if name not in sources]
+    columns: dict[str, Array] = {}
+    readings: dict[str, ColumnReading] = {}
     for name, column in (model.columns if observed else model.inputs).items():
-        if name in found:
-            used[name] = found[name]
-            columns[name], stated[name] = _read(name, column, used[name], data)
+        if name in sources:
+            readings[name] = read_column(name, column, sources[name], data, is_output=name in outputs)
+            columns[name] = readings[name].values
         elif len(lacking) == len(outputs) if name in outputs else column.required:
             raise _missing(name, column, model, data)
         elif column.default is not None and name not in outputs:
             columns[name] = np.full(len(data), float(column.default))
-    notices = [
+    used = {name: sources[name] for name in readings}
+    stated = {name: reading.unit for name, reading in readings.items()}
+    sides = {name: reading.sides for name, reading in readings.items() if reading.sides is not None}
+    # A prediction is for inputs as they are given.
+    noisy = [name for name, source in used.items() if observed and source.sigma is not None]
+    sigmas = {name: read_sigmas(name, model.columns[name], used[name], data) for name in noisy}
+    notices = (
         *doubts,
         *hints(model, used, stated),
-        *(each for name, source in used.items() for each in computed_in_degrees(name, source, data)),
+        *(
+            notice
+            for name, source in used.items()
+            for notice in formula_notices(name, source, data, observed)
+        ),
         *data.notices,
         *(_unscored(name, data) for name in lacking if not model.columns[name].optional),
         *_assumptions(model, stated, columns.keys() - used.keys()),
-    ]
-    return Binding(model, data, np.arange(len(data)), columns, used, stated, tuple(notices))
+    )
+    binding = Binding(model, data, np.arange(len(data)), columns, used, stated, notices, sides, sigmas)
+    _refuse_unfitted(binding)
+    return binding
+
+
+def _refuse_unfitted(binding: Binding) -> None:
+    for name, sides in binding.sides.items():
+        place = binding.data.place(int(np.flatnonzero(sides)[0]), binding.sources[name].column)
+        raise InputError(f"{place}: a reading beyond a limit cannot be fitted. Leave it out with `where`.")
+    for name in binding.sigmas:
+        raise InputError(f"columns.{name}: an input's sigma cannot be fitted. Remove it.")
 
 
 def usable_rows(data: Dataset, blank: Arrays) -> tuple[Array, list[Notice]]:
     """A mask of the rows that none of these columns' gaps leaves out, and a notice of the others."""
-    left_out = np.any([np.zeros(len(data), bool), *blank.values()], axis=0)
+    left_out = _any_of(blank.values(), len(data))
     if len(data) and not left_out.any():
         return ~left_out, []
     culprits = listing((f'"{name}"' for name, gap in blank.items() if gap.any()), last="or")
     if left_out.all():
         cause = f"every row has a gap in {culprits}" if culprits else "it has no rows"
         raise UnsuitableData(f"{data.name} cannot be used: {cause}. Fill it in, or name another column.")
-    message = (
+    finding = (
         f"{counted(int(left_out.sum()), 'row')} of {data.name} left out for a gap in {culprits}: "
-        f"{data.listed(left_out, most=20)}. Fill the gaps to use them."
+        f"{data.listed(left_out, most=20)}."
     )
-    return ~left_out, [Notice("rows-left-out", message)]
+    return ~left_out, [Notice("rows-left-out", finding, "Fill the gaps to use them.")]
+
+
+def _any_of(masks: Iterable[Array], rows: int) -> Array:
+    return reduce(np.logical_or, masks, np.zeros(rows, bool))
+
+
+def _taken(columns: Arrays, index: Array) -> dict[str, Array]:
+    return {name: read_only(values[index]) for name, values in columns.items()}
 
 
 def _unscored(name: str, data: Dataset) -> Notice:
     return Notice(
         "output-not-scored",
-        f'{data.name} has no column "{name}", so that output is not scored.{nearest(name, data)} '
+        f'{data.name} has no column "{name}", so that output is not scored.{nearest(name, data)}',
         f'If it has another header, write {name} = "COLUMN" under [columns].',
     )
-
-
-def _read(name: str, column: Column, source: Source, data: Dataset) -> tuple[Array, str | None]:
-    if isinstance(source.value, str):
-        with located(f"columns.{name}"):
-            words = column.words or {}
-            value = words[one_of("word", source.value, words)] if words else number("value", source.value)
-        source = replace(source, value=value)
-    given, unit = source.read(_spelt_out(data, source.column, column.words))
-    values = given
-    if unit is not None and column.unit is not None:
-        with located(f'{data.name}, column "{source.column}"' if source.column else f"columns.{name}"):
-            values = units.convert(given, unit, column.unit)
-    impossible = column.impossible(values)
-    if not impossible.any():
-        return values, unit
-    row = int(impossible.argmax())
-    place = f"columns.{name}" if source.value is not None else data.place(row, source.column)
-    remedy = "Correct the value or its unit."
-    if column.unit == "" and not unit and source.column and not column.impossible(values / 100).any():
-        remedy = f'If the column is in percent, write: {name} = {{ column = "{source.column}", unit = "%" }}'
-    amount = f"{values[row]:g} {column.unit or ''}".strip()
-    raise UnsuitableData(f"{place}: {name} is {amount}, but it must {column.rule}.\n{remedy}")
-
-
-def _spelt_out(data: Dataset, name: str | None, words: Mapping[str, float] | None) -> Dataset:
-    """The table with one column's words replaced by the numbers they stand for."""
-    if name is None or not words:
-        return data
-    known = {word.casefold(): value for word, value in words.items()}
-    cells = [cell.strip().casefold() for cell in data.labels(name)]
-    if known.keys().isdisjoint(cells):
-        return data
-    known |= {f"{value:g}": value for value in words.values()} | {"": np.nan}
-    for row, cell in enumerate(cells):
-        if cell not in known:
-            raise InputError(f"{data.place(row, name)}: {unknown('word', cell, words)}")
-    return Dataset({name: [known[cell] for cell in cells]}, name=data.name, rows=data.rows)
 
 
 def _missing(name: str, column: Column, model: Declaration, data: Dataset) -> InputError:
@@ -279,20 +335,20 @@ def _assumptions(
     if assumed:
         yield Notice(
             "unit-assumed",
-            f"No unit was given, so these are assumed: {listing(assumed)}. "
+            f"No unit was given, so these are assumed: {listing(assumed)}.",
             'To state a unit, write it in the header, as in "d50 [mm]", or under [columns].',
         )
     if defaults := [
-        f"{name} {_default(column)}" for name, column in model.inputs.items() if name in defaulted
+        f"{name} {default_text(column)}" for name, column in model.inputs.items() if name in defaulted
     ]:
         yield Notice(
             "default-used",
-            f"Not in the data, so left at their defaults: {listing(defaults)}. "
+            f"Not in the data, so left at their defaults: {listing(defaults)}.",
             "To change one, add its column or give it under [columns].",
         )
 
 
-def _default(column: Column) -> str:
+def default_text(column: Column) -> str:
     words = {value: word for word, value in reversed(list((column.words or {}).items()))}
     amount = words.get(column.default or 0) or f"{column.default:g} {column.unit or ''}".strip()
     return f"{amount} (inferred)" if "inferred" in column.meaning else amount

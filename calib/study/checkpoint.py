@@ -22,7 +22,9 @@ class Checkpoint:
     """``failures`` is where a program's failed runs wait until there is a result to put them beside."""
 
     def __init__(self, out: Path, fingerprint: FingerprintRecord) -> None:
-        self._out, self._folder, self._fingerprint = out, (out / _FOLDER).absolute(), fingerprint
+        self._out = out
+        self._folder = (out / _FOLDER).absolute()
+        self._fingerprint = fingerprint
         self._about = self._folder / "about.json"
         self.failures = self._folder / "failed"
 

@@ -1,48 +1,39 @@
-"""A study file: finding it, reading it, and checking its keys."""
+"""A study file: finding it and reading it."""
 
 import copy
 import re
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from calib import experiments
-from calib.analysis import registry
-from calib.analysis.folds import Plan
 from calib.common.arrays import Json
-from calib.common.checks import table_of, text
 from calib.common.errors import InputError, located
 from calib.common.reading import read_text
 from calib.common.wording import listing, nearest
-from calib.fitting.plot_data import Plot
-from calib.fitting.solving import Settings
-from calib.problem.settings import KEYS
-
-SECTIONS = {
-    **{
-        name: tuple(field.name for field in fields(kind))
-        for name, kind in (("fit", Settings), ("validate", Plan), ("plot", Plot))
-    },
-    **registry.SECTIONS,
-    "sweep": ("grid", "cases", "columns", "least"),
-    "report": ("details",),
-}
-ONE_FIT_SECTIONS = ("validate", "sweep", *registry.SECTIONS)
-# All variants are judged on the same rows and folds.
-_SHARED_KEYS = ("title", "notes", "data", "join", "where", "each", "validate", "sweep", "report", "variants")
-_KEYS = tuple(dict.fromkeys([*_SHARED_KEYS, *KEYS, *SECTIONS]))
+from calib.schema.study import Study
+from calib.study.checking import checked_study
 
 
 @dataclass(frozen=True)
 class StudyFile:
-    """A study's ``keys`` as written. Its paths are relative to ``folder``, and messages call it ``name``."""
+    """A study's ``keys`` as written, which a result records and a checkpoint hashes.
+
+    Its paths are relative to ``folder``, and messages call it ``name``.
+    """
 
     keys: Json
     folder: Path
     name: str
+
+    @cached_property
+    def study(self) -> Study:
+        with located(self.name):
+            return checked_study(self.keys)
 
     def changed(self, **keys: Any) -> "StudyFile":
         """A copy with these keys replaced, or removed where the value is None."""
@@ -50,21 +41,32 @@ class StudyFile:
         return replace(self, keys={key: value for key, value in merged.items() if value is not None})
 
 
-def read_study(study: str | PathLike[str] | Mapping[str, Any]) -> StudyFile:
+def read_study(source: str | PathLike[str] | Mapping[str, Any]) -> StudyFile:
     """A study from a file, a bundled study's name, or its keys as a dictionary."""
-    if isinstance(study, Mapping):
-        keys = {key: value if key == "data" else copy.copy(value) for key, value in study.items()}
-        found = StudyFile(keys, Path(), "the study")
+    if isinstance(source, Mapping):
+        keys = {key: value if key == "data" else copy.copy(value) for key, value in source.items()}
+        file = StudyFile(keys, Path(), "the study").changed()
     else:
-        path = _locate(study)
-        found = StudyFile(_parse(path), path.parent, str(study) if path != Path(study) else path.name)
-    with located(found.name):
-        _check(found.keys)
-    return found
+        path = _locate(source)
+        file = StudyFile(_parse(path), path.parent, str(source) if path != Path(source) else path.name)
+    if key := _lacking(file.study):
+        raise InputError(
+            f'{file.name}: it names no {key}. Add {key} = "..." at the top, above any [section].'
+        )
+    return file
+
+
+def _lacking(study: Study) -> str | None:
+    if "model" not in study.problem and not all(
+        "model" in variant.problem for variant in study.variants.values()
+    ):
+        return "model"
+    return None if study.data or study.sweep else "data"
 
 
 def _locate(study: str | PathLike[str]) -> Path:
-    path, bundled = Path(study), experiments.names()
+    path = Path(study)
+    bundled = experiments.names()
     if str(study) in bundled and not path.is_file():
         return experiments.path(str(study))
     if not path.exists() and not path.suffix:
@@ -97,48 +99,3 @@ def _remedy(line: str) -> str:
     if re.search(r"=\s*[-+]?\d+,\d", line):
         return "Write decimals with a point: 1.5, not 1,5."
     return 'Write each line as key = value, once, with text in "quotes", numbers like 0.5, and true or false.'
-
-
-def _check(keys: Json) -> None:
-    _check_tables(table_of("top level", keys, _KEYS))
-    for required in ("model", *(() if "sweep" in keys else ("data",))):
-        variants = keys.get("variants") or {"": {}}
-        if required not in keys and not (
-            required == "model" and all("model" in each for each in variants.values())
-        ):
-            raise InputError(
-                f'it names no {required}. Add {required} = "..." at the top, above any [section].'
-            )
-    table_of("report.details", keys.get("report", {}).get("details", {}))
-    text("title", keys.get("title", ""))
-    if not isinstance(keys.get("notes", []), list) or not all(
-        isinstance(note, str) for note in keys.get("notes", [])
-    ):
-        raise InputError('notes must be a list of sentences, such as ["Tested in 2024."].')
-
-
-def _check_tables(keys: Json) -> None:
-    for section in ("columns", "parameters", "outputs", "variants"):
-        table_of(f"[{section}]", keys.get(section, {}))
-    for name, own in keys.get("outputs", {}).items():
-        table_of(f"[outputs.{name}]", own)
-    for section, allowed in SECTIONS.items():
-        misplaced = [
-            key
-            for key in table_of(f"[{section}]", keys.get(section, {}))
-            if key in _KEYS and key not in allowed
-        ]
-        if misplaced:
-            raise InputError(
-                f'"{misplaced[0]}" stands under [{section}]. Move it to the top, above any [section].'
-            )
-        table_of(f"[{section}]", keys.get(section, {}), allowed)
-    for name, variant in keys.get("variants", {}).items():
-        own = table_of(f"[variants.{name}]", variant, _KEYS)
-        with located(f"[variants.{name}]"):
-            if shared := [key for key in own if key in _SHARED_KEYS]:
-                raise InputError(
-                    f'"{shared[0]}" belongs to the whole study, whose variants share rows and folds. Move it '
-                    "there."
-                )
-            _check_tables(own)

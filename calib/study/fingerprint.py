@@ -17,24 +17,32 @@ from calib.schema.result import FingerprintRecord
 
 def resolved(keys: Json) -> Json:
     """A study's keys as plain data. A model or a table that was given as an object leaves its name."""
-    in_memory = isinstance(keys.get("data"), Mapping) and "file" not in keys["data"]
-    return dict(_named({**keys, "data": "the data"} if in_memory else keys))
+    data = keys.get("data")
+    if data is not None:
+        keys = keys | {"data": list(map(_table, data)) if isinstance(data, list) else _table(data)}
+    return dict(_named(keys))
 
 
 def fingerprint(keys: Json, code: object, tables: Iterable[Dataset]) -> FingerprintRecord:
     """A hash each of the study, of the ``code`` behind its models, and of its tables."""
-    models = [each.get("model") for each in (keys, *keys.get("variants", {}).values())]
+    models = [table.get("model") for table in (keys, *keys.get("variants", {}).values())]
+    # The file may be renamed or moved, and reworded, without changing the work.
+    study = {
+        key: value for key, value in resolved(keys).items() if key not in ("data", "title", "notes", "report")
+    }
+    if study.get("group") == "none":
+        # Stored checkpoints hash it as no group at all.
+        del study["group"]
     work = HashedWork(
-        # The file may be renamed or moved, and reworded, without changing the work.
-        study={
-            key: value
-            for key, value in resolved(keys).items()
-            if key not in ("data", "title", "notes", "report")
-        },
+        study=study,
         model=[code, *(_source(model) for model in models if isinstance(model, Model))],
         data=[table.digest() for table in tables],
     )
     return FingerprintRecord(study=_hash(work["study"]), model=_hash(work["model"]), data=_hash(work["data"]))
+
+
+def _table(source: Any) -> Any:
+    return "the data" if isinstance(source, Mapping) and "file" not in source else source
 
 
 def _hash(part: object) -> str:
@@ -45,7 +53,7 @@ def _parameter(parameter: Parameter) -> Json:
     """The keys of ``HashedParameter``, whatever fields the class has."""
     given = {key: getattr(parameter, key, None) for key in HashedParameter.__annotations__}
     return {
-        key: plain(each) for key, each in given.items() if each or key in HashedParameter.__required_keys__
+        key: plain(value) for key, value in given.items() if value or key in HashedParameter.__required_keys__
     }
 
 
@@ -69,5 +77,5 @@ def _named(item: Any) -> Any:
 
 
 def _source(model: Model) -> object:
-    parameters = {name: _parameter(each) for name, each in model.parameters.items()}
+    parameters = {name: _parameter(parameter) for name, parameter in model.parameters.items()}
     return parameters if (code := model.identity()) is None else (code, parameters)

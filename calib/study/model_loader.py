@@ -28,12 +28,14 @@ def is_study(spec: object) -> bool:
 
 def program_of(path: str, variant: str | None = None) -> Model:
     """The program that a study names, which is how a command is given one."""
-    study = read_study(path)
-    spec = study.keys.get("variants", {}).get(variant, {}).get("model", study.keys.get("model"))
-    with located(study.name):
+    file = read_study(path)
+    spec = file.study.problem.get("model")
+    if variant is not None and variant in file.study.variants:
+        spec = file.study.variants[variant].problem.get("model", spec)
+    with located(file.name):
         if not isinstance(spec, Mapping):
             raise InputError("it has no [model] table that runs a program. Name the model itself.")
-        return ModelLoader(study.folder).load(spec)
+        return ModelLoader(file.folder).load(spec)
 
 
 class ModelLoader:
@@ -56,7 +58,7 @@ class ModelLoader:
         if isinstance(spec, Mapping):
             return self._from_program(spec, outputs)
         if isinstance(spec, list | tuple):
-            formulas = [text("each formula of the model", each) for each in spec]
+            formulas = [text("each formula of the model", formula) for formula in spec]
             return self._models.setdefault(repr(formulas), Model.from_formula(formulas))
         # The Windows command prompt passes single quotes on.
         spec = text("model", spec).strip("'")
@@ -74,7 +76,8 @@ class ModelLoader:
         if (name := repr((keys, mapped))) not in self._models:
             program = Program.of(keys, self._folder)
             self._models[name] = ProgramModel(program, None, dict.fromkeys(mapped, Column()))
-            self.digests |= {f"{len(self._models)}/{file}": each for file, each in program.digests().items()}
+            for file, digest in program.digests().items():
+                self.digests[f"{len(self._models)}/{file}"] = digest
         return self._models[name]
 
     def _from_file(
@@ -92,26 +95,24 @@ class ModelLoader:
                 raise InputError(f'say which model is meant, as in "{file}:{(offered or ["name"])[0]}".')
             if name not in vars(module):
                 raise unknown("model", name, offered)
-            found = vars(module)[name]
-            if isinstance(found, type) and issubclass(found, Model):
+            named = vars(module)[name]
+            if isinstance(named, type) and issubclass(named, Model):
                 with blaming(path):
-                    found = found()
-            if isinstance(found, Model):
-                return found
-            if not callable(found):
+                    named = named()
+            if isinstance(named, Model):
+                return named
+            if not callable(named):
                 raise InputError(
                     f'"{name}" is neither a function nor a calib.Model. It has {listing(offered) or "none"}.'
                 )
-            arguments = inspect.signature(getattr(found, "pyfunc", found)).parameters
-            output = several or next((each for each in outputs if each not in arguments), "y")
-            listed = (
-                None
-                if parameters is None
-                else {each: Parameter() for each in parameters if python_name(each) in arguments}
-            )
-            return Model.from_function(found, output=output, parameters=listed, name=name)
+            arguments = inspect.signature(getattr(named, "pyfunc", named)).parameters
+            output = several or next((column for column in outputs if column not in arguments), "y")
+            listed = None
+            if parameters is not None:
+                listed = {key: Parameter() for key in parameters if python_name(key) in arguments}
+            return Model.from_function(named, output=output, parameters=listed, name=name)
 
 
 def _is_offered(name: str, item: Any, module: ModuleType) -> bool:
-    own = callable(item) and getattr(item, "__module__", None) == module.__name__
-    return not name.startswith("_") and (own or isinstance(item, Model))
+    defined_here = callable(item) and getattr(item, "__module__", None) == module.__name__
+    return not name.startswith("_") and (defined_here or isinstance(item, Model))

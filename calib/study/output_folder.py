@@ -24,7 +24,8 @@ class OutputFolder:
     """``inputs`` are the files that the study reads, which are never overwritten or removed."""
 
     def __init__(self, path: Path, inputs: Collection[Path]) -> None:
-        self.path, self._inputs = path, {each.resolve() for each in inputs}
+        self.path = path
+        self._inputs = {file.resolve() for file in inputs}
 
     @contextmanager
     def claimed(self, extras: Collection[str]) -> Iterator[None]:
@@ -36,7 +37,7 @@ class OutputFolder:
                 f"{self.path / overwritten[0]} is this study's data, and would be overwritten. "
                 "Choose another folder."
             )
-        with _locked(self.path):
+        with locked(self.path):
             for name in (*FILES, PARAMETERS):
                 remove_drafts(self.path / name)
             yield
@@ -64,19 +65,20 @@ class OutputFolder:
         from calib.report.frames import specimen_columns
         from calib.report.html import report_html
 
-        content, stale = dict(result.record), self._stale()
+        content = dict(result.record)
+        stale = self._stale()
         extras: dict[str, Content] = {}
         if any("each" in fit for fit in result.record["fits"].values()):
             extras[PARAMETERS] = csv_pieces([specimen_columns(result.record)])
         failed = self._places_for(failures, stale)
-        if listed := [*extras, *[FAILED] * bool(failed)]:
-            content["files"] = listed
+        if extras or failed:
+            content["files"] = [*extras, FAILED] if failed else list(extras)
         saved: dict[Path, Content] = {self.path / "result.json": json_text(content), **failed}
         try:
             # After Ctrl-C there is no time to draw.
             page = report_html(result.record, figures=content["status"] == "finished")
             views = {"predictions.csv": csv_pieces(table), "report.html": page, **extras}
-            write_files(saved | {self.path / name: each for name, each in views.items()}, stale)
+            write_files(saved | {self.path / name: view for name, view in views.items()}, stale)
         except CannotWrite:
             raise
         except Exception as error:
@@ -107,8 +109,10 @@ class OutputFolder:
     def _stale(self) -> list[Path]:
         """What the earlier result says that it wrote. Nothing else is ever removed."""
         runs = (self.path / FAILED).glob("*") if self._lists(FAILED) else ()
-        table = [self.path / PARAMETERS] * (self._lists(PARAMETERS) and not self._is_input(PARAMETERS))
-        return [*table, *(run for run in runs if _FAILED_RUN.fullmatch(run.name))]
+        stale = [run for run in runs if _FAILED_RUN.fullmatch(run.name)]
+        if self._lists(PARAMETERS) and not self._is_input(PARAMETERS):
+            stale.append(self.path / PARAMETERS)
+        return stale
 
     def _lists(self, name: str) -> bool:
         listed = self.earlier.get("files")
@@ -119,14 +123,18 @@ class OutputFolder:
 
 
 @contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    """The system holds the lock, so it ends with its process, however that ends."""
+def locked(folder: Path) -> Iterator[None]:
+    """Keep other writers out of a folder.
+
+    The system holds the lock, so it ends with its process, however that ends.
+    """
     from filelock import FileLock, Timeout
 
     file = folder / _LOCK
     lock = FileLock(file, timeout=0)
     # Some network drives have no locks, which is no reason to refuse the work.
     with writing(folder), suppress(NotImplementedError):
+        folder.mkdir(parents=True, exist_ok=True)
         try:
             lock.acquire()
         except Timeout:

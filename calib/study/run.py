@@ -1,6 +1,6 @@
 """``calib.run``: a study from its file to its result, and to the files of an output folder."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -26,7 +26,7 @@ def run(
     *,
     data: Any = None,
     columns: Mapping[str, Any] | None = None,
-    group: str | None = None,
+    group: str | Sequence[str] | None = None,
     driver: str | None = None,
     seed: int | None = None,
     jobs: int | None = None,
@@ -41,7 +41,7 @@ def run(
         study: The study to run.
         data: A table, a path or a bundled dataset's name, in place of the study's own.
         columns: Entries to lay over the study's ``[columns]``.
-        group: The column that says which rows belong together, or ``"none"``.
+        group: The column that says which rows belong together, a list of them, or ``"none"``.
         driver: The search method for every variant.
         seed: The seed for every variant.
         jobs: How many processes to use. By default, several only when the work repays them.
@@ -65,7 +65,8 @@ def carry_out(
         if resume:
             raise InputError("resuming needs the output folder of the earlier run. Name it with --out.")
         return _compute(work, lambda result: result)
-    folder, checkpoint = OutputFolder(out, work.inputs), Checkpoint(out, work.fingerprint)
+    folder = OutputFolder(out, work.inputs)
+    checkpoint = Checkpoint(out, work.fingerprint)
     with folder.claimed(work.extras):
         if resume and _is_done(folder, checkpoint):
             return Result(folder.earlier)

@@ -1,50 +1,84 @@
-"""The tables that a study names: read, joined and filtered."""
+"""The tables that a study names: read, stacked, joined and filtered."""
 
-from collections.abc import Mapping
-from os import PathLike
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
 from calib import datasets
 from calib.common.arrays import Json
-from calib.common.checks import table_of, text
+from calib.common.checks import table_of
 from calib.common.errors import InputError, located
 from calib.common.wording import nearest
 from calib.data.dataset import Dataset, as_dataset
 from calib.io.files import find_files
 from calib.io.options import KEYS
-from calib.io.selection import join, where
+from calib.io.selection import join, meeting, selected
 from calib.io.table import read_keys
+from calib.io.within_groups import Group, Selection, group_columns, timed
+from calib.modelling.column_sources import Source, parse_sources
+from calib.modelling.declaration import Declaration
+from calib.schema.study import Study
+from calib.study.checking import are_paths, checked_study, reading_keys
+from calib.study.mapped_tables import MappedTable, stacked
+
+_UNGROUPED = {
+    "group": "Name the column that says which rows belong together with --group COLUMN or in the study, "
+    "or use --group none.",
+    "each": "Name the column that tells the specimens apart with --each COLUMN or in the study. "
+    "For one fit of all the rows, use --group none.",
+}
 
 
-def reading_keys(spec: Any) -> Json | None:
-    """The value of ``data`` as a table of keys, or None if it holds data that are already in memory."""
-    if _are_paths(spec):
-        return {"file": spec}
-    if not isinstance(spec, Mapping):
-        return None
-    # A dict of columns may have one called "file".
-    listed = _are_paths(spec.get("file")) and (spec.keys() <= set(KEYS) or bool in map(type, spec.values()))
-    return dict(spec) if listed or any(isinstance(value, str | PathLike) for value in spec.values()) else None
+class Tables:
+    """A study's tables, which become one once its models' units are known.
+
+    ``columns`` is the study's ``[columns]`` for that one table. ``read`` is a lone table, if read already.
+    """
+
+    def __init__(self, study: Study, folder: Path, read: Dataset | None = None) -> None:
+        self._study = study
+        self._group: Group = study.problem.get("group") or study.each
+        shared = parse_sources(study.problem.get("columns", {}))
+        names = dict.fromkeys(name for table in study.data for name in table.columns)
+        self.mapped = [name for name in names if name not in group_columns(self._group)]
+        # Where one table has an entry of its own, the study's serves each of the others by itself.
+        fallbacks = {name: shared.pop(name) for name in names if name in shared}
+        self._tables = []
+        for table in study.data:
+            data = read if read is not None and len(study.data) == 1 else load_table(table.source, folder)
+            self._tables.append(MappedTable(data, table, fallbacks, self._group))
+        with located("join"):
+            self._joined = [load_table(entry.data, folder) for entry in study.join]
+        self.columns: dict[str, Source] = shared
+        for mapped in self._tables:
+            self.columns |= mapped.noisy_sources()
+
+    def __contains__(self, column: str) -> bool:
+        return any(column in data for data in (*(table.data for table in self._tables), *self._joined))
+
+    def combined(self, models: Collection[Declaration]) -> Selection:
+        data = stacked(self._tables, models, self.columns, self._group)
+        for entry, other in zip(self._study.join, self._joined, strict=True):
+            with located("join"):
+                data = Selection.of(join(data.alone(), other, entry.on, nearest=entry.nearest))
+        _require(data, "each", self._study.each)
+        _require(data, "group", self._study.problem.get("group"))
+        # A condition on times must count them as the fit will.
+        table = timed(data, self._group)
+        if self._study.where is None:
+            return Selection.of(table)
+        return selected(table, *meeting(table, self._study.where, self._group))
 
 
-def file_list(keys: Mapping[str, Any]) -> list[str]:
-    """The paths or patterns under ``file``. A study written on Windows must run elsewhere too."""
-    if not _are_paths(file := keys.get("file")):
-        raise InputError('data names no file. Write data = { file = "lab.xlsx", sheet = "..." }.')
-    files = [str(each) for each in (file if isinstance(file, list | tuple) else [file])]
-    for each in files:
-        if not each.isprintable():
-            raise InputError(
-                f"the path {each!r} has lost its backslashes. Write it in single quotes, or with /."
-            )
-    return [each.replace("\\", "/") for each in files]
+def study_table(keys: Json, folder: Path) -> Dataset:
+    """The table that a study's keys describe, whatever its models."""
+    return Tables(checked_study(keys), folder).combined(()).alone()
 
 
-def load_table(spec: Any, folder: Path) -> Dataset:
+def load_table(source: Any, folder: Path) -> Dataset:
     """A path, a bundled dataset's name, a table of reading options, or data that are already in memory."""
-    if (keys := reading_keys(spec)) is None:
-        return as_dataset(spec)
+    if (keys := reading_keys(source)) is None:
+        return as_dataset(source)
     files = file_list(table_of("data", keys, KEYS))
     if name := _bundled(keys, folder):
         return datasets.load(name)
@@ -58,37 +92,34 @@ def load_table(spec: Any, folder: Path) -> Dataset:
     return read_keys(keys | {"file": files}, folder)
 
 
-def files_named(keys: Json, folder: Path) -> list[Path]:
-    """The paths of the study's table and of those joined to it."""
-    tables = filter(None, map(reading_keys, [keys["data"], *(each["data"] for each in _joins(keys))]))
-    found = (find_files(file_list(each), folder) for each in tables if not _bundled(each, folder))
-    return [path for files in found for _, path in files.values()]
+def file_list(keys: Mapping[str, Any]) -> list[str]:
+    """The paths or patterns under ``file``. A study written on Windows must run elsewhere too."""
+    if not are_paths(file := keys.get("file")):
+        raise InputError('data names no file. Write data = { file = "lab.xlsx", sheet = "..." }.')
+    paths = list(map(str, file if isinstance(file, list | tuple) else [file]))
+    for path in paths:
+        if not path.isprintable():
+            raise InputError(
+                f"the path {path!r} has lost its backslashes. Write it in single quotes, or with /."
+            )
+    return [path.replace("\\", "/") for path in paths]
 
 
-def study_table(keys: Json, folder: Path) -> Dataset:
-    data = load_table(keys["data"], folder)
-    for entry in _joins(keys):
-        spec = table_of("join", entry, ("data", "on", "nearest"))
-        with located("join"):
-            if "data" not in spec or len(spec) < 2:
-                raise InputError(
-                    'it needs both keys, as in join = { data = "gradings.csv", on = ["hole", "depth"] }.'
-                )
-            data = join(data, load_table(spec["data"], folder), spec.get("on"), nearest=spec.get("nearest"))
-    # A condition on times must count them as the fit will.
-    group = keys.get("group") or keys.get("each")
-    data = data.timed_by(group if isinstance(group, str) and group in data else None)
-    return where(data, text("where", keys["where"])) if "where" in keys else data
+def files_named(study: Study, folder: Path) -> list[Path]:
+    """The paths of the study's tables and of those joined to them."""
+    paths = []
+    for source in (*(table.source for table in study.data), *(entry.data for entry in study.join)):
+        if (keys := reading_keys(source)) and not _bundled(keys, folder):
+            paths += [path for _, path in find_files(file_list(keys), folder).values()]
+    return paths
 
 
-def _joins(keys: Json) -> list[Any]:
-    joins = keys.get("join", [])
-    return joins if isinstance(joins, list) else [joins]
-
-
-def _are_paths(value: Any) -> bool:
-    items = value if isinstance(value, list | tuple) and value else [value]
-    return all(isinstance(item, str | PathLike) for item in items)
+def _require(data: Dataset, key: str, group: Group) -> None:
+    for column in group_columns(group):
+        try:
+            data.require(column)
+        except InputError as error:
+            raise InputError(f"{key}: {error}\n{_UNGROUPED[key]}") from None
 
 
 def _bundled(keys: Json, folder: Path) -> str | None:

@@ -1,174 +1,188 @@
-"""From a study's keys to its variants, each parsed once. Bad input shows here, before any work."""
+"""From a study to its variants, each ready to be fitted. Bad input shows here, before any work."""
 
-from collections.abc import Mapping
-from contextlib import AbstractContextManager
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from calib.analysis.folds import Plan
 from calib.analysis.registry import ANALYSES, Request
 from calib.common.arrays import Json
-from calib.common.checks import one_of, text
+from calib.common.checks import one_of
 from calib.common.errors import InputError, UnsuitableData, located
 from calib.common.notices import Notice
 from calib.data.dataset import Dataset
-from calib.fitting.fitted import table_record
 from calib.fitting.plot_data import Plot, axes
 from calib.fitting.solving import Settings
+from calib.io.within_groups import Group
+from calib.modelling.column_sources import within
 from calib.modelling.model import Model
 from calib.problem.problem import Problem
-from calib.problem.settings import KEYS, overlay
+from calib.problem.settings import overlay
 from calib.running.workers import Failure
-from calib.study.file import SECTIONS, StudyFile
+from calib.schema.study import Variant, given
+from calib.study.file import StudyFile
 from calib.study.fingerprint import resolved
 from calib.study.model_loader import ModelLoader
-from calib.study.tables import load_table
+from calib.study.tables import Tables, load_table
 
-_WEIGHT_KEYS = ("sigma", "relative_sigma")
+_SIGMA_KEYS = ("sigma", "relative_sigma")
 
 
 @dataclass(frozen=True)
-class Variant:
+class PreparedVariant:
     """``spec`` is what named its model, and ``requests`` are the analyses that it asks for, by kind."""
 
     problem: Problem
+    group: Group
     settings: Settings
     spec: Any
     plot: Plot
     requests: dict[str, Request]
 
 
-class Setup:
-    """A study's ``variants``, and as ``failures`` those whose models the data do not suit."""
+class Models:
+    """The model of each of a study's ``variants``, and the ``shared`` one that the study names, if any."""
 
-    def __init__(self, study: StudyFile, data: Dataset, notices: list[Notice]) -> None:
-        self.study, self.data, self.notices = study, data, notices
-        self.loader = ModelLoader(study.folder)
-        self.variants: dict[str, Variant] = {}
-        self.failures: dict[str, Failure] = {}
-        self._written: Json = study.keys.get("variants") or {"default": {}}
-        with located(study.name):
-            self.plan = Plan(**study.keys["validate"]) if "validate" in study.keys else None
-            models = {}
-            for name, own in self._written.items():
-                with self._within(name):
-                    models[name] = self.model(own)
-            known = dict.fromkeys(column for model in models.values() for column in model.columns)
-            for section in ("columns", "outputs"):
+    def __init__(self, file: StudyFile, tables: Tables, loader: ModelLoader) -> None:
+        self._study = file.study
+        self._tables = tables
+        self.loader = loader
+        self.variants: dict[str, Model] = {}
+        for name, variant in self._study.variants.items():
+            with _within(file, name):
+                self.variants[name] = self._load(variant)
+        known = dict.fromkeys(column for model in self.variants.values() for column in model.columns)
+        with located(file.name):
+            for section, entries in (
+                ("columns", tables.columns),
+                ("outputs", self._study.problem.get("outputs", {})),
+            ):
                 with located(f"[{section}]"):
-                    for column in study.keys.get(section, {}):
+                    for column in entries:
                         one_of("model column", column, known)
-            if "group" in study.keys and text("group", study.keys["group"]) not in data:
-                raise self._no_group()
-        # Errors compare only on one scale, so where the models' own differ, the study's model decides.
-        self._residual = (self.model({}) if "model" in study.keys else next(iter(models.values()))).residual
-        for name, own in self._written.items():
+            self.shared = self._load(Variant({})) if "model" in self._study.problem else None
+
+    def _load(self, variant: Variant) -> Model:
+        keys = self._study.problem | variant.problem
+        spec = keys["model"]
+        if isinstance(spec, Model):
+            return spec
+        mapped = [
+            *variant.problem.get("columns", {}),
+            *self._study.problem.get("columns", {}),
+            *self._tables.mapped,
+        ]
+        function = spec.rpartition(":")[2] if isinstance(spec, str) else ""
+        if function in self._tables:
+            mapped.append(function)
+        outputs = variant.problem.get("outputs") or self._study.problem.get("outputs", {})
+        return self.loader.load(spec, mapped, several=list(outputs))
+
+
+class Setup:
+    """A study's ``variants`` on its ``data``, and as ``failures`` those whose models the data do not suit."""
+
+    def __init__(self, file: StudyFile, models: Models, columns: Mapping[str, Any], data: Dataset) -> None:
+        self.file = file
+        self.models = models
+        self.data = data
+        self.notices: list[Notice] = []
+        self.variants: dict[str, PreparedVariant] = {}
+        self.failures: dict[str, Failure] = {}
+        self._study = file.study
+        self._columns = columns
+        for name, variant in self._study.variants.items():
             try:
-                self.variants[name] = self._variant(name, own, models[name])
+                self.variants[name] = self._prepared(name, variant)
             except UnsuitableData as error:
                 self.failures[name] = Failure(str(error), bad_input=True)
 
-    def model(self, own: Json) -> Model:
-        keys = self.study.keys
-        spec = own.get("model", keys.get("model"))
-        if isinstance(spec, Model):
-            return spec
-        name = spec.rpartition(":")[2] if isinstance(spec, str) else ""
-        mapped = [*own.get("columns", {}), *keys.get("columns", {})]
-        outputs = [*own.get("outputs", {})] or [*keys.get("outputs", {})]
-        return self.loader.load(spec, [*mapped, *([name] if name in self.data else [])], several=outputs)
-
     def judge(self) -> Problem | None:
         """The first variant under the study's own sigmas, if any variant has others."""
-        tables = [each for own in self._written.values() for each in (own, *own.get("outputs", {}).values())]
-        if not self.plan or not any(key in each for each in tables for key in _WEIGHT_KEYS):
+        if not self._study.validate or not any(map(_has_sigmas, self._study.variants.values())):
             return None
-        first, keys = next(iter(self.variants.values())).problem, self.study.keys
-        outputs = {
-            each.output: {
-                key: entry
-                for key, entry in keys.get("outputs", {}).get(each.output, {}).items()
-                if key in _WEIGHT_KEYS
-            }
-            | {"residual": each.noise.residual}
-            for each in first.responses
-        }
-        weights = {key: keys.get(key) for key in _WEIGHT_KEYS}
-        return Problem(**{**first.settings, **weights, "noise": None, "outputs": outputs})
-
-    def facts(self, table: Dataset) -> Json:
-        """What a result says of the study's table and its seed."""
-        seed = next(iter(self.variants.values())).settings.seed
-        return {"synthetic": table.synthetic, "data": table_record(table), "seed": seed}
+        first = next(iter(self.variants.values())).problem
+        keys: Mapping[str, Any] = self._study.problem
+        outputs = {}
+        for response in first.responses:
+            written = keys.get("outputs", {}).get(response.output, {})
+            sigmas = {key: written[key] for key in _SIGMA_KEYS if key in written}
+            outputs[response.output] = sigmas | {"residual": response.noise.residual}
+        sigmas = {key: keys.get(key) for key in _SIGMA_KEYS}
+        return Problem(**{**first.settings, **sigmas, "noise": None, "outputs": outputs})
 
     def check_requests(self) -> None:
         """An analysis that no variant allows is bad input."""
         for kind in ANALYSES:
-            asking = [each for each in self.variants.values() if kind in each.requests]
-            refusals = [_refusal(each.requests[kind], each.problem) for each in asking]
+            asking = [variant for variant in self.variants.values() if kind in variant.requests]
+            refusals = [_refusal(variant.requests[kind], variant.problem) for variant in asking]
             if asking and all(refusals):
                 raise InputError(f"{kind}: {refusals[0]}")
 
-    def _variant(self, name: str, own: Json, model: Model) -> Variant:
-        keys = self.study.keys
-        shared = {key: keys[key] for key in KEYS if key in keys}
-        shared["model"] = self.model({}) if "model" in keys else None
-        for section in ("columns", "outputs"):
-            shared[section] = {
-                key: entry for key, entry in keys.get(section, {}).items() if key in model.columns
-            }
-        if isinstance(self._residual, str) and isinstance(model.residual, str):
-            shared.setdefault("residual", self._residual)
-        sections = {
-            key: {**keys.get(key, {}), **own.get(key, {})} for key in SECTIONS if key in keys or key in own
-        }
-        if "driver" in own.get("fit", {}) and own["fit"]["driver"] != keys.get("fit", {}).get(
-            "driver", "auto"
-        ):
-            sections["fit"]["options"] = own["fit"].get("options", {})
+    def _prepared(self, name: str, variant: Variant) -> PreparedVariant:
+        model = self.models.variants[name]
         try:
-            changes = {key: own[key] for key in KEYS if key in own} | {"model": model}
-            settings = Settings(**sections.get("fit", {}))
-            problem = Problem(data=self.data, **overlay(shared, changes))
-            plot = self._plot(problem, Plot(**sections.get("plot", {})))
+            settings = Settings(**given(variant.fit))
+            keys = overlay(self._shared_keys(model), {**variant.problem, "model": model})
+            keys["columns"] = within(keys["columns"], keys.get("group"))
+            group = keys.get("group")
+            if group == "none":
+                del keys["group"]
+            problem = Problem(data=self.data, **keys)
+            plot = self._plot(problem, Plot(**given(variant.plot)))
         except UnsuitableData:
             raise
         except InputError:
-            with located(self.study.name), self._within(name):
+            with _within(self.file, name):
                 raise
-        load = partial(load_table, folder=self.study.folder)
-        with located(self.study.name):
-            asked = {
-                name: kind.request(sections[kind.section], settings.seed, load)
-                for name, kind in ANALYSES.items()
-                if kind.section in sections
-            }
-        spec = own.get("model", keys.get("model"))
-        spec = resolved({"model": spec})["model"] if isinstance(spec, Mapping) else spec
-        spec = spec.spec_text() if isinstance(spec, Model) else spec
-        return Variant(problem, settings, spec, plot, {kind: each for kind, each in asked.items() if each})
+        requests = {}
+        load = partial(load_table, folder=self.file.folder)
+        for kind, analysis in ANALYSES.items():
+            if section := getattr(variant, analysis.section):
+                with located(self.file.name):
+                    if request := analysis.request(given(section), settings.seed, load):
+                        requests[kind] = request
+        spec = (self._study.problem | variant.problem)["model"]
+        return PreparedVariant(problem, group, settings, _plain_spec(spec), plot, requests)
+
+    def _shared_keys(self, model: Model) -> Json:
+        """The study's own keys of a problem, as far as they concern this model."""
+        keys: Json = {**self._study.problem, "model": self.models.shared}
+        for section, entries in (("columns", self._columns), ("outputs", keys.get("outputs", {}))):
+            keys[section] = {name: entry for name, entry in entries.items() if name in model.columns}
+        if self._study.each is not None:
+            keys.setdefault("group", self._study.each)
+        # Errors compare only on one scale, so where the models' own differ, the study's model decides.
+        residual = (self.models.shared or next(iter(self.models.variants.values()))).residual
+        if isinstance(residual, str) and isinstance(model.residual, str):
+            keys.setdefault("residual", residual)
+        return keys
 
     def _plot(self, problem: Problem, plot: Plot) -> Plot:
-        inputs = self.model({}).columns if "model" in self.study.keys else {}
+        inputs = self.models.shared.columns if self.models.shared else {}
         if plot.x and plot.x in inputs and plot.x not in problem.model.inputs and plot.x not in self.data:
             # The study's own model has this input, and this variant's has not.
             plot = replace(plot, x=None)
         axes(problem, plot.x, plot.by)
         return plot
 
-    def _within(self, name: str) -> AbstractContextManager[None]:
-        return located(f'variant "{name}"' if self.study.keys.get("variants") else "")
 
-    def _no_group(self) -> InputError:
-        try:
-            self.data.require(self.study.keys["group"])
-        except InputError as error:
-            cause = str(error)
-        return InputError(
-            f"group: {cause}\nName the column that says which rows belong together with --group COLUMN "
-            "or in the study, or use --group none."
-        )
+@contextmanager
+def _within(file: StudyFile, variant: str) -> Iterator[None]:
+    with located(file.name), located(f'variant "{variant}"' if file.keys.get("variants") else ""):
+        yield
+
+
+def _has_sigmas(variant: Variant) -> bool:
+    tables = (variant.problem, *variant.problem.get("outputs", {}).values())
+    return any(key in table for table in tables for key in _SIGMA_KEYS)
+
+
+def _plain_spec(spec: Any) -> Any:
+    if isinstance(spec, Model):
+        return spec.spec_text()
+    return resolved({"model": spec})["model"] if isinstance(spec, Mapping) else spec
 
 
 def _refusal(request: Request, problem: Problem) -> str | None:
