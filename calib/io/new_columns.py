@@ -37,9 +37,9 @@ def with_copy(data: Dataset, name: str, source: Dataset, column: str, unit: str 
 
 
 def with_cells(data: Dataset, name: str, cells: Array, unit: str | None) -> Dataset:
-    """A column that stands in no file, so that messages can name only its rows."""
+    """A column that stands in no file. Messages give it the rows of the table."""
     rows = data.origin()
-    pieces = tuple(piece._replace(marks=".", unit=None) for piece in rows.pieces)
+    pieces = tuple(piece._replace(column=name, marks=".", unit=None) for piece in rows.pieces)
     data = _with_column(data, name, cells, rows._replace(pieces=pieces))
     return data if unit is None else in_unit(data, name, unit)
 

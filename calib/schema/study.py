@@ -131,6 +131,7 @@ class Study(Variant):
     notes: Sequence[str] = ()
     data: tuple[Table, ...] = ()
     join: tuple[Join, ...] = ()
+    leave_out: Sequence[int] = ()
     where: str | None = None
     each: Key | None = None
     validate: ValidateSection | None = None

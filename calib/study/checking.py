@@ -23,6 +23,7 @@ _WORDS: dict[object, str] = {
     int: "a whole number",
     bool: "true or false",
     Sequence[str]: 'a list of texts such as ["a", "b"]',
+    Sequence[int]: "a list of whole numbers",
     Sequence[Any]: 'a list such as ["A-2", "B-1"]',
     Mapping[str, str]: "a table of names and texts",
     Mapping[str, Any]: "a table of names and values",

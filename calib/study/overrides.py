@@ -34,7 +34,7 @@ class Overrides:
         keys = written.keys
         file = written.changed(**{key: value for key, value in self.keys.items() if value is not None})
         if self.data is not None or self.reading:
-            file = file.changed(data=self._data(written))
+            file = file.changed(data=self._data(written), leave_out=None)
         if self.columns:
             file = file.changed(columns={**keys.get("columns", {}), **self.columns})
         if self.group is not None:
@@ -69,6 +69,9 @@ class Overrides:
                     "To keep those, name the new files in the study instead.",
                 )
             )
+        if (self.data is not None or self.reading) and written.study.leave_out:
+            finding = "leave_out counts the rows of the study's own table, so it is not used on this one."
+            notices.append(Notice("tables-replaced", finding, "To leave rows out, use --where."))
         return notices
 
     def suited(self, file: StudyFile, data: Dataset) -> tuple[StudyFile, list[Notice]]:

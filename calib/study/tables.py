@@ -1,13 +1,16 @@
 """The tables that a study names: read, stacked, joined and filtered."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from calib import datasets
 from calib.common.arrays import Json
 from calib.common.checks import table_of
 from calib.common.errors import InputError, located
+from calib.common.notices import Notice
 from calib.common.wording import nearest
 from calib.data.dataset import Dataset, as_dataset
 from calib.io.files import find_files
@@ -64,7 +67,7 @@ class Tables:
         _require(data, "each", self._study.each)
         _require(data, "group", self._study.problem.get("group"))
         # A condition on times must count them as the fit will.
-        table = timed(data, self._group)
+        table = timed(_without_rows(data, self._study.leave_out), self._group)
         if self._study.where is None:
             return Selection.of(table)
         return selected(table, *meeting(table, self._study.where, self._group))
@@ -112,6 +115,19 @@ def files_named(study: Study, folder: Path) -> list[Path]:
         if (keys := reading_keys(source)) and not _bundled(keys, folder):
             paths += [path for _, path in find_files(file_list(keys), folder).values()]
     return paths
+
+
+def _without_rows(data: Selection, positions: Sequence[int]) -> Selection:
+    if not positions:
+        return data
+    if outside := [position for position in positions if not 1 <= position <= len(data)]:
+        raise InputError(
+            f"leave_out: there is no reading {outside[0]}, as {data.name} has {len(data):,}. Count the rows "
+            "below the header, from 1."
+        )
+    left_out = np.isin(np.arange(1, len(data) + 1), positions)
+    finding = f"leave_out leaves out {data.listed(left_out, most=20)} of {data.name}."
+    return selected(data, ~left_out, [Notice("rows-excluded", finding)])
 
 
 def _require(data: Dataset, key: str, group: Group) -> None:

@@ -13,7 +13,7 @@ from calib.study.variants import Setup
 
 
 def broken_paths(setup: Setup, data: Selection) -> Iterator[Notice]:
-    """Steps that ``where`` takes from a load path, perhaps a stage that the model does not simulate."""
+    """Steps that are taken from a load path, perhaps a stage that the model does not simulate."""
     whole = data.whole
     if len(data) == len(whole):
         return
@@ -31,7 +31,7 @@ def broken_paths(setup: Setup, data: Selection) -> Iterator[Notice]:
     if lost.any():
         yield Notice(
             "rows-depend",
-            f"In {label(variant.problem.model)} a row depends on those before it, and `where` takes "
+            f"In {label(variant.problem.model)} a row depends on those before it, and the study takes "
             f"{whole.listed(lost)} out of a test, as if never run.",
             "To ignore a reading but keep its step, empty its cell instead.",
         )

@@ -98,7 +98,7 @@ def test_the_studys_where_sees_the_rows_that_a_table_leaves_out(study):
     ("old", "new", "words"),
     [
         ("""where = 'remark != "slipped"'""", "", 'simple.csv, row 4, column "load"'),
-        ("pressure = 5", "pressure = -5", "simple.csv, row 2: pressure is -5 kPa"),
+        ("pressure = 5", "pressure = -5", "simple.csv, row 2.*pressure is -5 kPa"),
         ('test = { value = "OE1" }, ', "", 'simple.csv has no column "test".*value = "NAME"'),
         ('q = "load"', 'q = "lod"', 'simple.csv has no column "lod".*Did you mean "load"'),
         ('"undrained"', '"undraned"', 'triaxial.csv, row 3.*Did you mean "undrained"'),

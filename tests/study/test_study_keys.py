@@ -2,7 +2,9 @@
 
 import dataclasses
 import inspect
+import re
 import tomllib
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,16 +12,22 @@ from pytest import approx
 
 import calib
 from calib.common import toml
-from calib.schema.study import ProblemKeys
+from calib.common.formula_functions import PICKS
+from calib.modelling.column_sources import Source
+from calib.schema import study as schema
+from calib.schema.predictor import ParameterRecord
 from calib.study.file import read_study
 from calib.study.output_folder import locked
-from support import LINE, noisy_line
+from support import LINE, codes, noisy_line
 
 STUDY = {"data": LINE, "model": "y = a*x + b"}
 
 
 def test_every_keyword_of_a_problem_is_a_key_of_a_study():
-    assert inspect.signature(calib.Problem).parameters.keys() - {"data"} <= ProblemKeys.__annotations__.keys()
+    assert (
+        inspect.signature(calib.Problem).parameters.keys() - {"data"}
+        <= schema.ProblemKeys.__annotations__.keys()
+    )
 
 
 def test_a_study_is_typed_and_does_not_change():
@@ -43,6 +51,7 @@ def test_a_study_is_typed_and_does_not_change():
         ({"variants": {"v": 3}}, r"\[variants.v\] is 3"),
         ({"outputs": {"y": 3}}, "outputs is .* a table for each name"),
         ({"join": {"data": "b.csv"}}, "both keys"),
+        ({"leave_out": [6]}, "no reading 6"),
         ({"data": []}, "empty list"),
         ({"each": "x", "validate": {}}, r"\[validate\] is for one fit"),
         ({"each": "x", "variants": {"v": {"sensitivity": {}}}}, r"\[sensitivity\] is for one fit"),
@@ -66,6 +75,24 @@ def test_each_specimen_gets_the_analyses_that_it_would_get_alone():
     # A line through two points has no errors to start from.
     assert "profile" not in specimens["7"]
     assert "analysis-failed" in [notice["code"] for notice in specimens["7"]["warnings"]]
+
+
+def test_rows_are_left_out_by_their_positions_in_the_studys_own_table():
+    keys = STUDY | {"leave_out": [2, 5], "where": "x > 1"}
+    fit = calib.run(keys).fits["default"]
+    assert fit["parameters"]["a"]["value"] == approx(7.8 - 6.2)
+    assert "rows-excluded" in [notice["code"] for notice in fit["warnings"]]
+    other = calib.run(keys, data=LINE)
+    assert (other.fits["default"]["statistics"]["n"], "tables-replaced" in codes(other)) == (4, True)
+
+
+def test_every_key_of_a_study_is_in_the_manual():
+    page = (Path(__file__).parents[2] / "docs" / "study-file.md").read_text(encoding="utf-8")
+    mentioned = re.findall(r"[\w-]+", " ".join(re.findall(r"`[^`\n]+`", page)))
+    kinds = [kind for name, kind in vars(schema).items() if name.endswith("Section")]
+    keys = [key.name for kind in (*kinds, schema.Study, Source) for key in dataclasses.fields(kind)]
+    keys += [*schema.ProblemKeys.__annotations__, *ParameterRecord.__annotations__, *PICKS]
+    assert set(keys) - {"problem", *mentioned} == set()
 
 
 def test_a_folder_has_one_writer(folder):
