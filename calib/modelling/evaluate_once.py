@@ -36,8 +36,8 @@ class Outcome:
 
     @property
     def outputs(self) -> dict[str, Array]:
-        found = by_output(self.binding.model, self.evaluation.predicted)
-        return {name: self.binding.laid_out(values) for name, values in found.items()}
+        outputs = by_output(self.binding.model, self.evaluation.predicted)
+        return {name: self.binding.laid_out(values) for name, values in outputs.items()}
 
     @property
     def residuals(self) -> Any:
@@ -45,7 +45,8 @@ class Outcome:
         residuals = {}
         for name in binding.outputs:
             scale = residual_of(binding.model.residual, name)
-            observed, predicted = binding.columns[name], self.outputs[name][binding.rows]
+            observed = binding.columns[name]
+            predicted = self.outputs[name][binding.rows]
             if not scale.deviance:
                 with binding.placing():
                     scale.check(observed)
@@ -110,7 +111,8 @@ def _chosen(parameters: Mapping[str, Parameter], given: Mapping[str, float]) -> 
 
 def evaluate_at(binding: Binding, values: Arrays) -> Evaluation:
     """One call of the model. Each value has one entry, or one for each row."""
-    model, inputs = binding.model, binding.prepared()
+    model = binding.model
+    inputs = binding.prepared()
     try:
         with np.errstate(all="ignore"):
             batch = {name: value[None] for name, value in values.items()}
@@ -127,7 +129,7 @@ def evaluation_of(binding: Binding, inputs: Arrays, values: Arrays, predicted: A
     model = binding.model
 
     def own(arrays: Arrays) -> Any:
-        return as_declared(model, {k: each / model.output_factors.get(k, 1) for k, each in arrays.items()})
+        return as_declared(model, {k: array / model.output_factors.get(k, 1) for k, array in arrays.items()})
 
     observed = {name: binding.columns[name] for name in binding.outputs}
     outputs = dict(zip(model.output_names, predicted, strict=True))

@@ -21,9 +21,9 @@ class WrittenFormulas(Written):
 
     def __init__(self, texts: str | Sequence[str], parameters: object, columns: Mapping[str, Column]) -> None:
         listed = texts if isinstance(texts, list | tuple) else [texts]
-        self.texts = [text("formula", each).strip() for each in listed]
+        self.texts = [text("formula", item).strip() for item in listed]
         self.name = self.equation = "; ".join(self.texts)
-        outputs = [_sides(each)[0] for each in self.texts]
+        outputs = [_sides(equation)[0] for equation in self.texts]
         self.output = outputs[0] if len(outputs) == 1 else outputs
         # A constant's name waits among the columns until the data show whether it is one.
         self.formulas, self.program = self._compiled(CONSTANTS)
@@ -44,7 +44,9 @@ class WrittenFormulas(Written):
 
     def adapt(self, columns: Collection[str], parameters: Collection[str]) -> Declaration:
         form = super().adapt(columns, parameters)
-        kept = {name: each for name, each in form.columns.items() if name not in self.constants - {*columns}}
+        kept = {
+            name: column for name, column in form.columns.items() if name not in self.constants - {*columns}
+        }
         formulas, program = self._compiled([*kept, *form.parameters])
         return form.altered(columns=kept, formulas=formulas, program=program)
 
@@ -52,17 +54,17 @@ class WrittenFormulas(Written):
         return self._as_declared(self.program.values({**CONSTANTS, **inputs, **values}))
 
     def derivatives(self, inputs: Arrays, values: Arrays) -> Mapping[str, Any]:
-        found = self.program.derivatives({**CONSTANTS, **inputs, **values}, tuple(values))
-        return {name: self._as_declared(by_output) for name, by_output in found.items()}
+        slopes = self.program.derivatives({**CONSTANTS, **inputs, **values}, tuple(values))
+        return {name: self._as_declared(by_output) for name, by_output in slopes.items()}
 
     def inputs_of(self, output: str) -> Collection[str]:
         used: dict[str, set[str]] = {}
         for name, formula in zip(self.output_names, self.formulas, strict=True):
-            used[name] = {each for read in formula.names for each in used.get(read, [read])}
+            used[name] = {source for read in formula.names for source in used.get(read, [read])}
         return [name for name in self.inputs if name in used[output]]
 
     def radian_names(self) -> Collection[str]:
-        return [name for each in self.formulas for name in each.radian_names()]
+        return [name for formula in self.formulas for name in formula.radian_names()]
 
     def spec_text(self) -> str | list[str]:
         return self.texts[0] if len(self.texts) == 1 else self.texts
@@ -81,9 +83,11 @@ class WrittenFormulas(Written):
 @lru_cache(maxsize=64)
 def _compiled(texts: tuple[str, ...], known: tuple[str, ...]) -> tuple[list[Formula], Program]:
     """Kept, since every specimen and every variant adapts the model anew."""
-    sides = [_sides(each) for each in texts]
+    sides = [_sides(equation) for equation in texts]
     formulas = [Formula(expression, known) for _, expression in sides]
-    return formulas, Program({output: each for (output, _), each in zip(sides, formulas, strict=True)})
+    return formulas, Program(
+        {output: compiled for (output, _), compiled in zip(sides, formulas, strict=True)}
+    )
 
 
 def _sides(formula: str) -> tuple[str, str]:

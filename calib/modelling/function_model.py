@@ -36,17 +36,20 @@ class WrittenFunction(Written):
         batched: bool | None,
     ) -> None:
         outputs = [
-            text("output", each) for each in (output if isinstance(output, list | tuple) else [output])
+            text("output", item) for item in (output if isinstance(output, list | tuple) else [output])
         ]
-        self.function, self.output = function, outputs[0] if len(outputs) == 1 else outputs
+        self.function = function
+        self.output = outputs[0] if len(outputs) == 1 else outputs
         inner = function.pyfunc if isinstance(function, np.vectorize) else function
         self.name = name or str(getattr(inner, "__name__", type(inner).__name__))
         self.title = (inspect.getdoc(inner) or "").partition("\n")[0]
         everything = _arguments(self.name, inner)
         # An argument whose default is not a number is the function's own business.
-        arguments = {key: each for key, each in everything.items() if _is_quantity(each.default)}
-        self.defaults = {key: float(each.default) for key, each in arguments.items() if _has_default(each)}
-        self.counts = {key for key, each in arguments.items() if _is_count(each)}
+        arguments = {key: argument for key, argument in everything.items() if _is_quantity(argument.default)}
+        self.defaults = {
+            key: float(argument.default) for key, argument in arguments.items() if _has_default(argument)
+        }
+        self.counts = {key for key, argument in arguments.items() if _is_count(argument)}
         self.arithmetic = arithmetic = arguments.keys() == everything.keys() and is_elementwise(function)
         self.history = (False if arithmetic else None) if history is None else flag("history", history)
         self.batched = arithmetic if batched is None else flag("batched", batched)
@@ -66,7 +69,9 @@ class WrittenFunction(Written):
         return "default" if name in self.defaults else super().fallback_of(name)
 
     def configured(self, parameters: Mapping[str, Parameter]) -> Declaration:
-        return self.altered(free={python_name(name) for name, each in parameters.items() if not each.fixed})
+        return self.altered(
+            free={python_name(name) for name, parameter in parameters.items() if not parameter.fixed}
+        )
 
     def radian_names(self) -> Collection[str]:
         return [*self.inputs, *self.parameters] if takes_radians(self.function) else []
@@ -78,30 +83,32 @@ class WrittenFunction(Written):
         if shape != (1, 1):
             # A class that builds on this model hands on its whole batch.
             return as_declared(self, self._in_turn(inputs, values, shape))
-        answers = self._one_set(inputs, {name: np.ravel(each)[0] for name, each in values.items()})
+        answers = self._one_set(inputs, {name: np.ravel(value)[0] for name, value in values.items()})
         return as_declared(
-            self, {name: each[None] if np.ndim(each) == 1 else each for name, each in answers.items()}
+            self, {name: array[None] if np.ndim(array) == 1 else array for name, array in answers.items()}
         )
 
     def _in_turn(self, inputs: Arrays, values: Arrays, shape: tuple[int, ...]) -> Arrays:
         """Set by set and, where the values differ from row to row, row by row."""
-        values = {name: np.broadcast_to(each, shape) for name, each in values.items()}
+        values = {name: np.broadcast_to(value, shape) for name, value in values.items()}
         rows = max(map(len, inputs.values()), default=shape[1])
-        found = {name: np.empty((shape[0], rows)) for name in self.output_names}
+        predicted = {name: np.empty((shape[0], rows)) for name in self.output_names}
         for index, row in np.ndindex(shape):
             part = slice(None) if shape[1] == 1 else slice(row, row + 1)
-            own = {name: each[index, row] for name, each in values.items()}
-            for name, each in self._one_set({key: cells[part] for key, cells in inputs.items()}, own).items():
-                found[name][index, part] = shaped(self, each, found[name][index, part].shape, [])
-        return found
+            one_set = {name: value[index, row] for name, value in values.items()}
+            for name, array in self._one_set(
+                {key: cells[part] for key, cells in inputs.items()}, one_set
+            ).items():
+                predicted[name][index, part] = shaped(self, array, predicted[name][index, part].shape, [])
+        return predicted
 
     def _one_set(self, inputs: Arrays, values: Mapping[str, Any]) -> dict[str, Any]:
         # Copies, because plain functions often work on their arguments in place.
         answer = self._call({name: column.copy() for name, column in inputs.items()} | dict(values))
-        return {name: np.squeeze(each)[()] for name, each in by_output(self, answer).items()}
+        return {name: np.squeeze(array)[()] for name, array in by_output(self, answer).items()}
 
     def _call(self, given: Mapping[str, Any]) -> Any:
-        arguments = {name if name.isascii() else python_name(name): each for name, each in given.items()}
+        arguments = {name if name.isascii() else python_name(name): value for name, value in given.items()}
         try:
             return self.function(**arguments | self._integers(arguments, self.counts))
         except (TypeError, IndexError):
@@ -115,7 +122,7 @@ class WrittenFunction(Written):
         if not names:
             return {}
         held = {name: np.ravel(arguments[name]) for name in names if name not in self.free}
-        return {name: int(each[0]) for name, each in held.items() if (each == np.round(each[0])).all()}
+        return {name: int(value[0]) for name, value in held.items() if (value == np.round(value[0])).all()}
 
 
 def _arguments(name: str, function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
@@ -125,7 +132,7 @@ def _arguments(name: str, function: Callable[..., Any]) -> dict[str, inspect.Par
         raise InputError(f"{name} is not a Python function. Wrap it in one with named arguments.") from None
     if any(argument.kind in (argument.POSITIONAL_ONLY, argument.VAR_POSITIONAL) for argument in arguments):
         raise InputError(f"{name} takes arguments by position only. Name each column and parameter.")
-    return {each.name: each for each in arguments if each.kind is not each.VAR_KEYWORD}
+    return {argument.name: argument for argument in arguments if argument.kind is not argument.VAR_KEYWORD}
 
 
 def _is_quantity(default: object) -> bool:

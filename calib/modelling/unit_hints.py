@@ -29,7 +29,8 @@ def hints(
     model: Declaration, sources: Mapping[str, Source], stated: Mapping[str, str | None]
 ) -> Iterator[Notice]:
     for name, source in sources.items():
-        column, wanted = source.column or "", model.columns[name].unit
+        column = source.column or ""
+        wanted = model.columns[name].unit
         if _FACTOR.search(column):
             yield Notice(
                 "unit-in-name",
@@ -58,10 +59,10 @@ def degree_hints(
 ) -> Iterator[Notice]:
     """``angles`` gives the names that are used as radians, and ``stated`` holds each name's unit."""
     in_degrees = [name for name, unit in stated.items() if unit and _DEGREES.fullmatch(unit)]
-    if in_degrees and (found := [name for name in in_degrees if name in angles()]):
+    if in_degrees and (mistaken := [name for name in in_degrees if name in angles()]):
         yield Notice(
             "angle-in-degrees",
-            f"{listing(found)} is in degrees, but sin, cos and tan take radians, so the values found are "
+            f"{listing(mistaken)} is in degrees, but sin, cos and tan take radians, so the values found are "
             "likely to be wrong.",
-            f"Write radians({found[0]}) in {place}.",
+            f"Write radians({mistaken[0]}) in {place}.",
         )

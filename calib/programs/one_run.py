@@ -116,7 +116,8 @@ def _check_status(program: Program, status: int | None) -> None:
 
 
 def _at_rows(program: Program, table: Dataset, case: Case) -> dict[str, Array]:
-    source, along = program.reader.name, program.along
+    source = program.reader.name
+    along = program.along
     outputs = {name: column_of(table, source, name, case.units.get(name)) for name in program.outputs}
     if along:
         computed = column_of(table, source, along, case.units.get(along))

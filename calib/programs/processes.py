@@ -25,7 +25,8 @@ def run_command(command: Sequence[str], folder: Path, timeout: float | None) -> 
     """Run a command in ``folder``, where its ``LOGS`` go. Give its status, or None if time ran out."""
     with (folder / LOGS[0]).open("wb") as out, (folder / LOGS[1]).open("wb") as err, _family() as start:
         process = start(command, cwd=folder, stdin=subprocess.DEVNULL, stdout=out, stderr=err)
-        deadline, descendants = time.monotonic() + (timeout or math.inf), set[psutil.Process]()
+        deadline = time.monotonic() + (timeout or math.inf)
+        descendants = set[psutil.Process]()
         try:
             # Waiting with a timeout would poll, and be late by as much as a quick program takes.
             (waiter := threading.Thread(target=process.wait, daemon=True)).start()
@@ -49,8 +50,11 @@ if sys.platform == "win32":
     import ctypes
     from ctypes import wintypes
 
-    _EXTENDED_LIMITS, _KILL_ON_CLOSE, _NO_CRASH_DIALOG = 9, 0x2000, 0x400
-    _SUSPENDED, _MAY_JOIN_AND_RESUME = 0x4, 0x901
+    _EXTENDED_LIMITS = 9
+    _KILL_ON_CLOSE = 0x2000
+    _NO_CRASH_DIALOG = 0x400
+    _SUSPENDED = 0x4
+    _MAY_JOIN_AND_RESUME = 0x901
 
     class _Limits(ctypes.Structure):
         """JOBOBJECT_EXTENDED_LIMIT_INFORMATION, of which only the flags are used."""

@@ -47,7 +47,7 @@ class Program:
     @classmethod
     def of(cls, keys: object, home: Path) -> "Program":
         """From the keys of a ``[model]`` table. Its paths are relative to ``home``."""
-        given = {key: each for key, each in table_of("[model]", keys, KEYS).items() if each is not None}
+        given = {key: value for key, value in table_of("[model]", keys, KEYS).items() if value is not None}
         with located("[model]"):
             for key, example in _EXAMPLES.items():
                 if key not in given:
@@ -58,7 +58,7 @@ class Program:
                 home.absolute(),
                 {_inside("write", name): _template(home, source) for name, source in written},
                 dict(
-                    each for source in _list("copy", given.get("copy", [])) for each in _copies(home, source)
+                    pair for source in _list("copy", given.get("copy", [])) for pair in _copies(home, source)
                 ),
                 _reader(given["read"], home),
                 tuple(_list("output", given["output"])),
@@ -98,8 +98,8 @@ class Program:
             places.append(named)
         for place in places:
             for ending in endings:
-                if found := shutil.which(place + ending):
-                    return str(Path(found).absolute())
+                if path := shutil.which(place + ending):
+                    return str(Path(path).absolute())
         if (self.home / named).is_file():
             raise InputError(
                 f'"{named}" cannot be run as it is. Make it executable or, for a script, name its '
@@ -112,10 +112,10 @@ class Program:
 
     def digests(self) -> Json:
         """A hash of each file that the study brings. An installed program is not among them."""
-        files = {name: each.content for name, each in self.templates.items()}
-        files |= {name: each.content for name, each in self.copies.items()}
-        if self.home in (own := Path(self.executable(Path()))).parents and own.is_file():
-            files.setdefault(self.name, own.read_bytes())
+        files = {name: template.content for name, template in self.templates.items()}
+        files |= {name: copy.content for name, copy in self.copies.items()}
+        if self.home in (program := Path(self.executable(Path()))).parents and program.is_file():
+            files.setdefault(self.name, program.read_bytes())
         hashes = {name: hashlib.sha256(content).hexdigest() for name, content in sorted(files.items())}
         return hashes | (self.reader.digests if isinstance(self.reader, Parser) else {})
 
@@ -131,7 +131,7 @@ class Program:
 
 def _list(key: str, given: object) -> list[str]:
     items = given if isinstance(given, list | tuple) else [given]
-    return [os.fspath(each) if isinstance(each, PathLike) else text(key, each) for each in items]
+    return [os.fspath(item) if isinstance(item, PathLike) else text(key, item) for item in items]
 
 
 def _command(given: object) -> tuple[str, ...]:

@@ -61,7 +61,8 @@ class Parser:
 
     @classmethod
     def of_function(cls, function: Callable[[Path], Any]) -> "Parser":
-        name, source = getattr(function, "__name__", "the parser"), ""
+        name = getattr(function, "__name__", "the parser")
+        source = ""
         with suppress(OSError, TypeError):
             source = inspect.getsource(function)
         return cls(name, function, {name: hashlib.sha256(source.encode()).hexdigest()})
@@ -80,21 +81,21 @@ class Parser:
 
     def read(self, folder: Path, outputs: Sequence[str]) -> Dataset:
         try:
-            found = self.function(folder)
+            parsed = self.function(folder)
         except (Exception, SystemExit) as error:
             raise InputError(
                 f"{self.name} failed with {describe(error)}. The folder holds {_files_in(folder)}. "
                 "Check that the program writes what the parser reads."
             ) from None
-        if not (isinstance(found, Dataset | Mapping) or hasattr(found, "columns")):
-            arrays = found if len(outputs) > 1 and isinstance(found, tuple | list) else [found]
-            if found is None or len(arrays) != len(outputs):
+        if not (isinstance(parsed, Dataset | Mapping) or hasattr(parsed, "columns")):
+            arrays = parsed if len(outputs) > 1 and isinstance(parsed, tuple | list) else [parsed]
+            if parsed is None or len(arrays) != len(outputs):
                 raise InputError(
                     f"{self.name} gave no table. Return a dict with a list of numbers for {listing(outputs)}."
                 )
-            found = dict(zip(outputs, arrays, strict=True))
+            parsed = dict(zip(outputs, arrays, strict=True))
         with located(self.name):
-            return as_dataset(found)
+            return as_dataset(parsed)
 
 
 def column_of(table: Dataset, source: str, name: str, unit: str | None) -> Array:
@@ -105,7 +106,8 @@ def column_of(table: Dataset, source: str, name: str, unit: str | None) -> Array
             f"Its columns are {listing(table, most=30)}. "
             "Use the program's names in output and along, and map them to the data's under [columns]."
         )
-    values, stated = table.numbers(name), table.unit(name)
+    values = table.numbers(name)
+    stated = table.unit(name)
     if not len(values) or not np.isfinite(values).all():
         fault = f"no number in row {table.rows[np.isfinite(values).argmin()]}" if len(values) else "no rows"
         raise InputError(

@@ -15,8 +15,8 @@ def disagreements(criteria: Mapping[str, Criterion]) -> Iterator[Notice]:
         named = {
             verdict: [
                 name
-                for name, each in criteria.items()
-                if each.decides and (each.need, each.verdict) == (need, verdict)
+                for name, rule in criteria.items()
+                if rule.decides and (rule.need, rule.verdict) == (need, verdict)
             ]
             for verdict in ("pass", "marginal", "fail")
         }

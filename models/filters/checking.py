@@ -55,8 +55,8 @@ class Check(Answer):
 
         It is "set-aside" for a need that no criterion decides.
         """
-        needs = dict.fromkeys(each.need for each in self.criteria.values())
-        return {need: worst(each for each in self.criteria.values() if each.need == need) for need in needs}
+        needs = dict.fromkeys(rule.need for rule in self.criteria.values())
+        return {need: worst(rule for rule in self.criteria.values() if rule.need == need) for need in needs}
 
     @property
     def ineffective_retention(self) -> float | None:
@@ -70,7 +70,8 @@ class Check(Answer):
     @property
     def sampling_error(self) -> float | None:
         """The standard error of a probability that was found by Monte Carlo."""
-        ends, samples = self.ineffective_retention_range, self.conditions.samples
+        ends = self.ineffective_retention_range
+        samples = self.conditions.samples
         return max(math.sqrt(end * (1 - end) / samples) for end in ends) if ends and samples else None
 
     @property
@@ -118,7 +119,8 @@ class Check(Answer):
 
     def to_dict(self) -> Json:
         """The verdicts, criteria, settings and warnings, as ``--json`` prints them."""
-        cut, base = self.regraded, self.base
+        cut = self.regraded
+        base = self.base
         content = {
             "soil": self.soil.name,
             "filter": self.filter.name,
@@ -170,13 +172,13 @@ def check(soil: Grading, filter: Grading | Geotextile, **settings: Unpack[Settin
     Returns:
         The ``criteria`` by name, the ``verdict`` and the ``warnings``.
     """
-    found = check_under(soil, filter, conditions(settings))
-    refuse_unknown_ignored([found])
-    return found
+    checked = check_under(soil, filter, conditions(settings))
+    refuse_unknown_ignored([checked])
+    return checked
 
 
 def refuse_unknown_ignored(checks: Sequence[Check]) -> None:
-    names = dict.fromkeys(name for found in checks for name in found.criteria)
+    names = dict.fromkeys(name for checked in checks for name in checked.criteria)
     for name in checks[0].conditions.ignore if checks else ():
         one_of("criterion", name, names)
 
@@ -188,11 +190,12 @@ def check_under(soil: Grading, filter: Grading | Geotextile, given: Conditions) 
     obstacles = []
     base = for_limits(soil, given.cut, granular=isinstance(filter, Grading))
     if isinstance(filter, Geotextile):
-        found = rules.geotextile(soil, base, filter, given)
-        openings, layers = filter.openings, filter.layers if filter.openings else None
+        applied = rules.geotextile(soil, base, filter, given)
+        openings = filter.openings
+        layers = filter.layers if filter.openings else None
         lacking = [] if openings else ["a measured distribution of the openings"]
     else:
-        found = rules.granular(soil, base, filter, given)
+        applied = rules.granular(soil, base, filter, given)
         lacking = given.lacking("thickness", "relative_density")
         if filter.passing[-1] < 100:
             lacking.append("the filter's grading up to 100 % passing")
@@ -209,8 +212,8 @@ def check_under(soil: Grading, filter: Grading | Geotextile, given: Conditions) 
     else:
         reasons = [rules.needs(lacking), *obstacles] if lacking else obstacles
         probability = _probability((0, 1), given, "; ".join(reasons))
-    found.insert(sum(each.need == "retention" for each in found), probability)
-    return Check(soil, filter, given, governed(found, soil, given.ignore), base, regraded, openings, layers)
+    applied.insert(sum(rule.need == "retention" for rule in applied), probability)
+    return Check(soil, filter, given, governed(applied, soil, given.ignore), base, regraded, openings, layers)
 
 
 def _probability(ends: Range, given: Conditions, reason: str) -> Criterion:

@@ -67,7 +67,7 @@ def exact(ends: Range) -> float | None:
 
 def worst(criteria: Iterable[Criterion]) -> str:
     """The worst verdict of those that decide."""
-    return min((each.verdict for each in criteria if each.decides), key=VERDICTS.index, default="set-aside")
+    return min((rule.verdict for rule in criteria if rule.decides), key=VERDICTS.index, default="set-aside")
 
 
 def needs(lacking: Sequence[str]) -> str:
@@ -94,14 +94,15 @@ class _Known:
 def granular(soil: Grading, base: Regraded | None, filter: Grading, given: Conditions) -> list[Criterion]:
     """``base`` is the soil as re-graded for the retention limits."""
     ratio = given.retention_ratio or 5
-    d15, d85 = _size(filter, 15, "the filter"), _retained_size(base, 85, min(given.cut or GRAVEL, GRAVEL))
+    d15 = _size(filter, 15, "the filter")
+    d85 = _retained_size(base, 85, min(given.cut or GRAVEL, GRAVEL))
     fines_limit = _fines_limit(base.soil, d85) if base else d85
     draining = (_size(soil, 15, "the soil") * 5).at_least(FINEST_D15)
     return [
         _judge("retention", f"D15 <= {ratio:g} d85 (Terzaghi)", d15, d85 * ratio),
         _judge("retention-fines", "D15 <= Sherard & Dunnigan's limit", d15, fines_limit),
         _judge("flow-size", f"D15 >= 5 d15 (Terzaghi) and {FINEST_D15:g} mm", d15, draining),
-        *_conductivities(given, given.flow_factor or 25, " (Giroud)" * (given.flow_factor is None)),
+        *_conductivities(given, given.flow_factor or 25, "" if given.flow_factor else " (Giroud)"),
         stability(soil, "soil"),
         stability(filter, "filter"),
     ]
@@ -110,7 +111,8 @@ def granular(soil: Grading, base: Regraded | None, filter: Grading, given: Condi
 def geotextile(
     soil: Grading, base: Regraded | None, filter: Geotextile, given: Conditions
 ) -> list[Criterion]:
-    ratio, percent = given.retention_ratio or 1, given.retention_percentile or 85
+    ratio = given.retention_ratio or 1
+    percent = given.retention_percentile or 85
     if filter.opening_size is None and filter.openings is not None:
         o95 = _size(filter.openings, 95, "the geotextile")
     else:
@@ -154,14 +156,15 @@ def stability(grading: Grading, whose: str) -> Criterion:
     low, high = (_least(upper / finer - 1) for upper in grading.finer_range(4 * sizes))
     lacking: tuple[str, ...] = (f"the {whose}'s grading above {grading.sizes[-1]:g} mm",)
     if grading.passing[0] > 0:
-        low, lacking = 0, (f"the {whose}'s grading down to 0 % passing",)
+        low = 0
+        lacking = (f"the {whose}'s grading down to 0 % passing",)
     elif math.isnan(grading.uniformity):
         low = 0
     rule = f"H/F >= 1 up to {share} % (Kenney & Lau)"
-    found = _judge(f"stability-{whose}", rule, _Known((low, high), lacking), _Known((1, 1)), "")
-    if found.verdict == "unknown" and low == 0 and math.isfinite(high) and grading.passing[-1] == 100:
-        return replace(found, reason=f"is met where it was measured, but {found.reason}")
-    return found
+    judged = _judge(f"stability-{whose}", rule, _Known((low, high), lacking), _Known((1, 1)), "")
+    if judged.verdict == "unknown" and low == 0 and math.isfinite(high) and grading.passing[-1] == 100:
+        return replace(judged, reason=f"is met where it was measured, but {judged.reason}")
+    return judged
 
 
 def _least(ratios: Array) -> float:
@@ -207,11 +210,14 @@ def _judge(name: str, rule: str, value: _Known, limit: _Known, unit: str = "mm")
     need = name.partition("-")[0]
     at_most = need == "retention"
     small, large = (value.ends, limit.ends) if at_most else (limit.ends, value.ends)
-    verdict, reason = "unknown", needs(list(dict.fromkeys(value.lacking + limit.lacking)))
+    verdict = "unknown"
+    reason = needs(list(dict.fromkeys(value.lacking + limit.lacking)))
     if small[1] <= large[0] * SLACK:
-        verdict, reason = "pass", ""
+        verdict = "pass"
+        reason = ""
     elif small[0] > large[1] * SLACK:
-        verdict, reason = "fail", ""
+        verdict = "fail"
+        reason = ""
     return Criterion(
         name, need, rule, value.ends, limit.ends, unit=unit, at_most=at_most, verdict=verdict, reason=reason
     )

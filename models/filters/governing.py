@@ -16,8 +16,8 @@ def cohesive(soil: Grading) -> bool:
 
 def governed(criteria: list[Criterion], soil: Grading, ignore: tuple[str, ...]) -> dict[str, Criterion]:
     """The criteria by name, each with any reason to set it aside."""
-    named = {each.name: each for each in criteria}
-    kept = {name: each for name, each in named.items() if name not in ignore}
+    named = {criterion.name: criterion for criterion in criteria}
+    kept = {name: criterion for name, criterion in named.items() if name not in ignore}
     reasons = {}
     if cohesive(soil):
         why = f"such rules are for soils without cohesion, and this one has {COHESIVE_FINES} % fines or more"
@@ -33,6 +33,6 @@ def governed(criteria: list[Criterion], soil: Grading, ignore: tuple[str, ...]) 
         )
     reasons |= dict.fromkeys(ignore, IGNORED)
     return {
-        name: replace(each, set_aside=reasons[name]) if name in reasons else each
-        for name, each in named.items()
+        name: replace(criterion, set_aside=reasons[name]) if name in reasons else criterion
+        for name, criterion in named.items()
     }

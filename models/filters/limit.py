@@ -38,7 +38,8 @@ class HeldOrFailed(YesOrNo):
             )
 
     def scores(self, predicted: Array, observed: Array) -> Json:
-        failed, passes = observed == 1, predicted < self.risk
+        failed = observed == 1
+        passes = predicted < self.risk
         return {
             **super().scores(predicted, observed),
             "ineffective_tests": int(failed.sum()),
@@ -102,20 +103,22 @@ class FilterLimit(Model):
     def findings(self, evaluation: Evaluation) -> Json:
         if evaluation.observed is None or np.any(evaluation.values["slope"] < 0):
             return {}
-        indicator, failed = evaluation.inputs["indicator"], evaluation.observed == 1
+        indicator = evaluation.inputs["indicator"]
+        failed = evaluation.observed == 1
         first_failure = float(indicator[failed].min(initial=np.inf))
-        found: Json = {
+        findings: Json = {
             "largest_limit_passing_no_failure": first_failure,
             "effective_tests_under_that_limit": int((indicator < first_failure).sum()),
         }
         if between := _separation(indicator, failed):
-            found |= {"limit_from": between[0], "limit_to": between[1]}
-        return found
+            findings |= {"limit_from": between[0], "limit_to": between[1]}
+        return findings
 
     def review(self, evaluation: Evaluation) -> Iterator[Notice]:
         if evaluation.observed is None:
             return
-        indicator, failed = evaluation.inputs["indicator"], evaluation.observed == 1
+        indicator = evaluation.inputs["indicator"]
+        failed = evaluation.observed == 1
         if np.any(evaluation.values["slope"] < 0):
             yield Notice(
                 "failure-falls",

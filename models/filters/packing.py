@@ -105,14 +105,15 @@ def constrictions(grading: Grading, relative_density: float) -> Constrictions:
 
 def by_surface(grading: Grading, shares: Array) -> Array:
     """The grain sizes below which these shares of the surface lie. Unmeasured fines sit at the last sieve."""
-    sizes, mass = grading.sizes, np.diff(grading.passing)
+    sizes = grading.sizes
+    mass = np.diff(grading.passing)
     log = grading.interpolation == "log"
     # Surface is mass over diameter, so inside a class it grows evenly along this axis.
     axis = -1 / sizes if log else np.log(sizes)
     surface = mass * np.diff(axis) / np.diff(np.log(sizes) if log else sizes)
     summed = np.cumsum([0, grading.passing[0] / sizes[0], *surface])
-    found = np.interp(shares * summed[-1], summed, [axis[0], *axis])
-    return np.asarray(-1 / found if log else np.exp(found))
+    positions = np.interp(shares * summed[-1], summed, [axis[0], *axis])
+    return np.asarray(-1 / positions if log else np.exp(positions))
 
 
 @lru_cache(maxsize=256)

@@ -42,8 +42,8 @@ class Checks(list[Check], Answer):
         if not self:
             raise InputError("there are no checks to show. Give at least one soil and one filter.")
         return [
-            each.to_dict() | workings.sizes(each.soil, each.base, each.filter, each.conditions)
-            for each in self
+            check.to_dict() | workings.sizes(check.soil, check.base, check.filter, check.conditions)
+            for check in self
         ]
 
     def _sheet(self) -> Sheet:
@@ -70,12 +70,13 @@ def check_all(
     Returns:
         A list of the checks, filter by filter, with a ``plot`` and a ``report`` of them all.
     """
-    filters, given = list(filters), conditions(settings)
+    filters = list(filters)
+    given = conditions(settings)
     # Soil by soil, so that what depends on the soil alone is still cached when the next filter needs it.
     by_soil = [[check_under(soil, filter, given) for filter in filters] for soil in soils]
-    found = Checks(each for by_filter in zip(*by_soil, strict=True) for each in by_filter)
-    refuse_unknown_ignored(found)
-    return found
+    checks = Checks(check for by_filter in zip(*by_soil, strict=True) for check in by_filter)
+    refuse_unknown_ignored(checks)
+    return checks
 
 
 def summary(checks: Iterable[Check]) -> Dataset:

@@ -61,7 +61,8 @@ def regrade(soil: Grading, cut: float | None = None, sieve: float = 2) -> Regrad
     """What passes ``cut`` mm. By default that is the ``sieve``, or the start of a gap if that is finer."""
     why = "as given"
     if cut is None:
-        cut, why = gap(soil), AT_GAP
+        cut = gap(soil)
+        why = AT_GAP
         if cut is None or (cut >= sieve and soil.finer(sieve) > 0):
             return at_sieve(soil, sieve)
     return Regraded(soil.below(cut), cut, soil.finer(cut), why)
@@ -84,7 +85,8 @@ def for_limits(soil: Grading, cut: float | None, *, granular: bool) -> Regraded 
 
 def fines(soil: Grading) -> tuple[float, float]:
     """The least and greatest percent finer than 0.075 mm, of the soil that passes 4.75 mm."""
-    (low, high), (least, most) = soil.finer_range(FINES), soil.finer_range(GRAVEL)
+    (low, high) = soil.finer_range(FINES)
+    (least, most) = soil.finer_range(GRAVEL)
     if least == 0:
         return 0, 100.0 * bool(high)
     return float(100 * low / most), min(float(100 * high / least), 100)

@@ -83,10 +83,12 @@ def flow(
     kf = positive("filter_conductivity", filter_conductivity, "m/s")
     ts = positive("soil_thickness", with_unit("soil_thickness", soil_thickness), "m")
     tf = positive("filter_thickness", with_unit("filter_thickness", filter_thickness), "m")
-    pressure, area = water_head("head", with_unit("head", head)), positive("area", area, "m2")
+    pressure = water_head("head", with_unit("head", head))
+    area = positive("area", area, "m2")
     if pressure + ts <= 0:
         raise InputError(f"head is {head}, so water would not flow down. Give more than {-ts:g} m.")
-    gradient, resistance = (pressure + ts) / ts, ts / ks + tf / kf
+    gradient = (pressure + ts) / ts
+    resistance = ts / ks + tf / kf
     velocity = (pressure + ts + tf) / resistance
     return Flow(
         equivalent_conductivity=(ts + tf) / resistance,

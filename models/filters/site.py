@@ -67,9 +67,9 @@ class SiteDesign(Answer):
         """The soils that set the "least" D15, and those that set the "largest"."""
         return {
             end: [
-                each.soil
-                for each in self.limits
-                if getattr(each, f"{end}_by") and math.isclose(getattr(each, end), size)
+                limits.soil
+                for limits in self.limits
+                if getattr(limits, f"{end}_by") and math.isclose(getattr(limits, end), size)
             ]
             for end, size in zip(("least", "largest"), self._ends, strict=True)
         }
@@ -77,12 +77,12 @@ class SiteDesign(Answer):
     @cached_property
     def most_suited(self) -> Json | None:
         """If none suits all: the ``d15`` that suits most soils, their ``count``, and those ``left_out``."""
-        trials = sorted({each.least for each in self.limits})
-        suited = max(([each for each in self.limits if each.admits(size)] for size in trials), key=len)
+        trials = sorted({limits.least for limits in self.limits})
+        suited = max(([limits for limits in self.limits if limits.admits(size)] for size in trials), key=len)
         if self.d15 or not suited or self._ends[1] == math.inf:
             return None
-        ends = max(each.least for each in suited), min(each.largest for each in suited)
-        left_out = [each.soil for each in self.limits if not each.admits(ends[0])]
+        ends = max(limits.least for limits in suited), min(limits.largest for limits in suited)
+        left_out = [limits.soil for limits in self.limits if not limits.admits(ends[0])]
         return {"d15": ends, "count": len(suited), "left_out": left_out}
 
     @property
@@ -116,13 +116,13 @@ class SiteDesign(Answer):
             and {
                 "name": self.filter.name,
                 "d15": size,
-                "suits": sum(each.admits(size) for each in self.limits),
+                "suits": sum(limits.admits(size) for limits in self.limits),
             },
-            "soils": [asdict(each) for each in self.limits],
+            "soils": [asdict(limits) for limits in self.limits],
             "gap_graded": [
-                each.soil
-                for each, found in zip(self.limits, self.checks, strict=True)
-                if found.base and found.base.why == AT_GAP
+                limits.soil
+                for limits, check in zip(self.limits, self.checks, strict=True)
+                if check.base and check.base.why == AT_GAP
             ],
             "unchecked": self.unchecked,
             "conditions": asdict(self.checks[0].conditions),
@@ -134,14 +134,14 @@ class SiteDesign(Answer):
 
     @property
     def _ends(self) -> Range:
-        return max(each.least for each in self.limits), min(each.largest for each in self.limits)
+        return max(limits.least for limits in self.limits), min(limits.largest for limits in self.limits)
 
     def _worked(self) -> Json:
         record = self.to_dict()
-        for soil, found in zip(record["soils"], self.checks, strict=True):
+        for soil, check in zip(record["soils"], self.checks, strict=True):
             soil |= (
-                found.to_dict()
-                | workings.sizes(found.soil, found.base, found.filter, found.conditions)
+                check.to_dict()
+                | workings.sizes(check.soil, check.base, check.filter, check.conditions)
                 | soil
             )
         return record | {"filter_curve": self.filter}
@@ -155,7 +155,7 @@ class SiteDesign(Answer):
         return site_figure(self._worked(), height=3)
 
     def _cautions(self) -> Iterator[Notice]:
-        if short := [each.soil for each in self.limits if each.undecided]:
+        if short := [limits.soil for limits in self.limits if limits.undecided]:
             yield Notice(
                 "soils-undecided",
                 f"The range may not suit {_some(short)}: a grading that stops short leaves a limit unknown.",
@@ -163,8 +163,8 @@ class SiteDesign(Answer):
             )
         unstable = [
             limits.soil
-            for limits, found in zip(self.limits, self.checks, strict=True)
-            if (rule := found.criteria["stability-soil"]).decides and rule.verdict == "fail"
+            for limits, check in zip(self.limits, self.checks, strict=True)
+            if (rule := check.criteria["stability-soil"]).decides and rule.verdict == "fail"
         ]
         if unstable:
             yield Notice(
@@ -174,7 +174,9 @@ class SiteDesign(Answer):
                 "Check each one on its own.",
             )
         if fine := [
-            each.soil for each, found in zip(self.limits, self.checks, strict=True) if cohesive(found.soil)
+            limits.soil
+            for limits, check in zip(self.limits, self.checks, strict=True)
+            if cohesive(check.soil)
         ]:
             yield Notice(
                 "soils-cohesive",
@@ -212,16 +214,16 @@ def design_site(soils: Sequence[Grading], filter: Grading | None, given: Conditi
     if filter is None:
         unchecked = dict.fromkeys(unchecked, "needs the grading of a filter")
     limits = tuple(
-        _limits(found.soil.name or f"soil {number}", found, size, unchecked)
-        for number, found in enumerate(checks, 1)
+        _limits(check.soil.name or f"soil {number}", check, size, unchecked)
+        for number, check in enumerate(checks, 1)
     )
     return SiteDesign(checks, filter, limits, unchecked)
 
 
-def _limits(name: str, found: Check, d15: float, unchecked: dict[str, str]) -> Limits:
+def _limits(name: str, check: Check, d15: float, unchecked: dict[str, str]) -> Limits:
     windows = {
-        rule.name: window(rule, found) if checkable(rule, found) else None
-        for rule in found.criteria.values()
+        rule.name: window(rule, check) if checkable(rule, check) else None
+        for rule in check.criteria.values()
         if rule.decides and rule.need != "stability" and rule.name not in unchecked
     }
     floors = {rule: d15 * scales[0] for rule, scales in windows.items() if scales and scales[0] > 0}

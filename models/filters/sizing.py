@@ -45,7 +45,10 @@ class Design(Answer):
 
     @property
     def warnings(self) -> list[Notice]:
-        return [*(each for each in self.check.warnings if each.code != "criteria-disagree"), *_cautions(self)]
+        return [
+            *(notice for notice in self.check.warnings if notice.code != "criteria-disagree"),
+            *_cautions(self),
+        ]
 
     @property
     def d15(self) -> Range | None:
@@ -111,23 +114,24 @@ def design(
         return design_site([soil] if isinstance(soil, Grading) else list(soil), filter, given)
     if given.relative_density is None:
         raise InputError("a design needs the relative density of the filter. Give it, such as 0.7.")
-    found = check_under(soil, filter, given)
-    refuse_unknown_ignored([found])
-    criteria = {name: each for name, each in found.criteria.items() if each.decides}
-    unchecked = {name: each.reason for name, each in criteria.items() if not checkable(each, found)}
-    checked = {name: each for name, each in criteria.items() if name not in unchecked}
+    check = check_under(soil, filter, given)
+    refuse_unknown_ignored([check])
+    criteria = {name: rule for name, rule in check.criteria.items() if rule.decides}
+    unchecked = {name: rule.reason for name, rule in criteria.items() if not checkable(rule, check)}
+    checked = {name: rule for name, rule in criteria.items() if name not in unchecked}
     waiting = PROBABILITY in checked and given.thickness is None
     windows = {
-        name: window(each, found) for name, each in checked.items() if not (waiting and name == PROBABILITY)
+        name: window(rule, check) for name, rule in checked.items() if not (waiting and name == PROBABILITY)
     }
     scales, no_scale = _overlap(windows, criteria)
     if waiting and scales:
-        scales, no_scale = None, f"{PROBABILITY} needs the thickness. Give it to find the scales."
-    thickness = _thickness_for_probability(found) if PROBABILITY in checked else None
+        scales = None
+        no_scale = f"{PROBABILITY} needs the thickness. Give it to find the scales."
+    thickness = _thickness_for_probability(check) if PROBABILITY in checked else None
     no_thickness = _no_thickness(list(checked.values()), thickness)
     reasons = {key: why for key, why in (("least_thickness", no_thickness), ("scales", no_scale)) if why}
     return Design(
-        found,
+        check,
         None if no_thickness else thickness,
         thickness,
         scales,
@@ -144,30 +148,29 @@ def _overlap(windows: dict[str, Range | None], criteria: dict[str, Criterion]) -
     ranges = {name: scales for name, scales in windows.items() if scales}
     if not any(criteria[name].need == "retention" for name in ranges):
         return None, "No retention criterion could be applied."
-    floor, ceiling = (
-        max(ranges, key=lambda name: ranges[name][0]),
-        min(ranges, key=lambda name: ranges[name][1]),
-    )
+    floor = max(ranges, key=lambda name: ranges[name][0])
+    ceiling = min(ranges, key=lambda name: ranges[name][1])
     low, high = ranges[floor][0], ranges[ceiling][1]
     if low > high:
         return None, f"{floor} needs a scale of at least {low:.3g}, but {ceiling} allows at most {high:.3g}."
     return (low, high), ""
 
 
-def _thickness_for_probability(found: Check) -> float | None:
-    openings, filter = found.openings, found.filter
+def _thickness_for_probability(check: Check) -> float | None:
+    openings = check.openings
+    filter = check.filter
     assert isinstance(openings, Constrictions)
     assert isinstance(filter, Grading)
     counts = range(1, openings.layers(THICKEST) + 1)
-    first = bisect.bisect_left(counts, True, key=lambda layers: holds(found, openings, layers))
+    first = bisect.bisect_left(counts, True, key=lambda layers: holds(check, openings, layers))
     # One layer is the model's least, but no filter is thinner than its own largest grain.
     return max(counts[first] * openings.median_grain, filter.size(100)) if first < len(counts) else None
 
 
 def _no_thickness(criteria: list[Criterion], thickness: float | None) -> str:
-    if unmet := [each for each in criteria if each.name != PROBABILITY and each.verdict != "pass"]:
+    if unmet := [rule for rule in criteria if rule.name != PROBABILITY and rule.verdict != "pass"]:
         return f"At any thickness, {_unmet(unmet)}."
-    if all(each.name != PROBABILITY for each in criteria):
+    if all(rule.name != PROBABILITY for rule in criteria):
         return f"Only {PROBABILITY} depends on the thickness, and it was not applied."
     return (
         ""
@@ -178,19 +181,19 @@ def _no_thickness(criteria: list[Criterion], thickness: float | None) -> str:
 
 def _unmet(criteria: Iterable[Criterion]) -> str:
     return listing(
-        f"{each.name} fails"
-        if each.verdict == "fail" and each.name != PROBABILITY
-        else f"{each.name} is not sure to be met, as a grading stops short"
-        for each in criteria
+        f"{rule.name} fails"
+        if rule.verdict == "fail" and rule.name != PROBABILITY
+        else f"{rule.name} is not sure to be met, as a grading stops short"
+        for rule in criteria
     )
 
 
-def _cautions(found: Design) -> Iterator[Notice]:
-    if found.least_thickness is not None:
+def _cautions(sized: Design) -> Iterator[Notice]:
+    if sized.least_thickness is not None:
         yield Notice(
             "thickness-for-retention",
             "The least thickness is only what retention needs.",
             "Allow more for placing, segregation and settlement.",
         )
-    if found.windows.keys() & {"flow-gradient", "flow-conductivity"}:
+    if sized.windows.keys() & {"flow-gradient", "flow-conductivity"}:
         yield CONDUCTIVITY_SCALED

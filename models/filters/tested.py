@@ -47,9 +47,9 @@ class Tested(Answer):
         counts = {
             criterion: {
                 name: {"held": (rows & ~self.failed).sum(), "failed": (rows & self.failed).sum()}
-                for name, rows in own.items()
+                for name, rows in by_zone.items()
             }
-            for criterion, own in places.items()
+            for criterion, by_zone in places.items()
         }
         content = {
             "data": self.table.name,
@@ -98,7 +98,8 @@ def zones(
     Returns:
         The tests, whose ``to_dict`` has the counts and whose ``plot`` draws them.
     """
-    given, table = conditions({"retention_ratio": retention_ratio, "zones": zones}), as_dataset(tests)
+    given = conditions({"retention_ratio": retention_ratio, "zones": zones})
+    table = as_dataset(tests)
     sizes, chance = (
         units.convert(table.numbers(name), table.unit(name) or "", "") for name in (ratio, probability)
     )
@@ -109,7 +110,7 @@ def zones(
         ratio: (sizes <= 0, "Give a ratio above 0."),
         probability: ((chance < 0) | (chance > 1), "Give a probability from 0 to 1."),
         outcome: (
-            np.isnan(failed) & ~np.array([is_gap(each) for each in labels], bool),
+            np.isnan(failed) & ~np.array([is_gap(label) for label in labels], bool),
             "Write effective or ineffective.",
         ),
     }

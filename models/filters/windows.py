@@ -16,21 +16,22 @@ CONDUCTIVITY_SCALED = Notice(
 )
 
 
-def checkable(criterion: Criterion, found: Check) -> bool:
+def checkable(criterion: Criterion, check: Check) -> bool:
     if criterion.name == PROBABILITY:
-        return found.regraded is not None and found.openings is not None
+        return check.regraded is not None and check.openings is not None
     if criterion.need == "stability":
         return criterion.verdict != "unknown"
     return ANYTHING not in (criterion.value_range, criterion.limit_range)
 
 
-def window(criterion: Criterion, found: Check) -> Range | None:
+def window(criterion: Criterion, check: Check) -> Range | None:
     """The scales at which a criterion is sure to be met, or None if there are none."""
     if criterion.need == "stability":
         return ANYTHING if criterion.verdict == "pass" else None
     if criterion.name == PROBABILITY:
-        return _probable_window(found)
-    (least, most), (tightest, loosest) = criterion.value_range, criterion.limit_range
+        return _probable_window(check)
+    (least, most) = criterion.value_range
+    (tightest, loosest) = criterion.limit_range
     if criterion.at_most:
         return (0, tightest / most) if tightest / most > 0 else None
     # Conductivity goes with the square of grain size.
@@ -38,18 +39,19 @@ def window(criterion: Criterion, found: Check) -> Range | None:
     return ((loosest / least) ** (1 / power), math.inf) if least > 0 and loosest < math.inf else None
 
 
-def holds(found: Check, openings: Constrictions, layers: int) -> bool:
-    assert found.regraded is not None
-    return ineffective_retention(found.regraded.soil, openings, layers)[1] < found.conditions.zones[0]
+def holds(check: Check, openings: Constrictions, layers: int) -> bool:
+    assert check.regraded is not None
+    return ineffective_retention(check.regraded.soil, openings, layers)[1] < check.conditions.zones[0]
 
 
-def _probable_window(found: Check) -> Range | None:
-    openings, thickness = found.openings, found.conditions.thickness
+def _probable_window(check: Check) -> Range | None:
+    openings = check.openings
+    thickness = check.conditions.thickness
     assert isinstance(openings, Constrictions)
     assert thickness is not None
     low, high = _SCALES
     while high > low * (1 + 1e-6):
         middle = math.sqrt(low * high)
         scaled = openings.scaled(middle)
-        low, high = (middle, high) if holds(found, scaled, scaled.layers(thickness)) else (low, middle)
+        low, high = (middle, high) if holds(check, scaled, scaled.layers(thickness)) else (low, middle)
     return (0, low) if low > _SCALES[0] else None

@@ -29,12 +29,12 @@ def sizes(soil: Grading, base: Regraded | None, filter: Grading | Geotextile, gi
 
 
 def probability(cut: Regraded | None, openings: Constrictions | Grading | None, layers: int | None) -> Json:
-    found: Json = {"cut_soil": cut and cut.soil, "constrictions": None, "tenths": None}
+    working: Json = {"cut_soil": cut and cut.soil, "constrictions": None, "tenths": None}
     if isinstance(openings, Constrictions):
         percent = np.linspace(0, 99.8, 500)
-        found |= {"constrictions": (openings.size(percent), percent), "median_grain": openings.median_grain}
+        working |= {"constrictions": (openings.size(percent), percent), "median_grain": openings.median_grain}
     if cut is None or openings is None or layers is None:
-        return found
+        return working
     # The middle of each tenth of the soil gives a sum short enough to repeat by hand.
     percent = np.linspace(5, 95, 10)
     least, most = cut.soil.size_range(percent)
@@ -47,7 +47,7 @@ def probability(cut: Regraded | None, openings: Constrictions | Grading | None, 
         "smaller": smaller,
         "passes": (1 - smaller) ** layers,
     }
-    return found | {"tenths": tenths}
+    return working | {"tenths": tenths}
 
 
 def through(
@@ -56,9 +56,11 @@ def through(
     """Thicknesses, or a geotextile's layers, with the least and the greatest probability at each."""
     if cut is None or openings is None or layers is None:
         return ()
-    counts, step = np.linspace(1, max(2 * layers, 10), 40), 1.0
+    counts = np.linspace(1, max(2 * layers, 10), 40)
+    step = 1.0
     if isinstance(openings, Constrictions):
-        counts, step = np.geomspace(1, max(10 * layers, 100), 80), openings.median_grain
+        counts = np.geomspace(1, max(10 * layers, 100), 80)
+        step = openings.median_grain
     counts = np.unique(counts.astype(np.int64))
     return counts * step, *np.array([ineffective_retention(cut.soil, openings, int(n)) for n in counts]).T
 

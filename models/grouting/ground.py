@@ -19,7 +19,8 @@ def fracture_notices(
     amount = f"{pressure / 1e3:.4g} kPa" if pressure < 1e6 else f"{pressure / 1e6:.4g} MPa"
     stated = f"The excess pressure of {amount}"
     weight = f"{'an assumed' if assumed else 'a'} unit weight of {unit_weight / 1e3:.4g} kN/m3"
-    dry, submerged = pressure / unit_weight, pressure / (unit_weight - UNIT_WEIGHT)
+    dry = pressure / unit_weight
+    submerged = pressure / (unit_weight - UNIT_WEIGHT)
     if depth is None:
         yield Notice(
             "fracture-unchecked",

@@ -118,7 +118,8 @@ class GroutInjection(Model):
         return self.altered(columns=kept)
 
     def prepare(self, inputs: Arrays) -> Arrays:
-        shape, method = inputs["shape"], inputs["method"]
+        shape = inputs["shape"]
+        method = inputs["method"]
         refuse(
             (shape % 1 != 0) | (method % 1 != 0),
             lambda _: 'shape and method are choices. Write a word, such as "cylindrical" or "moving-front".',
@@ -139,7 +140,8 @@ class GroutInjection(Model):
         return {"flow": "; ".join(", ".join(key) for key in FRONTS if _rows(evaluation.inputs, *key).any())}
 
     def review(self, evaluation: Evaluation) -> Iterator[Notice]:
-        inputs, defaulted = evaluation.inputs, evaluation.defaulted
+        inputs = evaluation.inputs
+        defaulted = evaluation.defaulted
         if "shape" in defaulted and "length" not in defaulted:
             yield Notice(
                 "shape-assumed",

@@ -99,8 +99,9 @@ def check(
     if filter is None:
         if opening_size and len(curves) > 1:
             raise InputError("one --opening-size cannot serve several geotextiles. Leave it out.")
-        size, count = assuming("opening-size", opening_size, "mm"), 1 if layers is None else layers
-        candidates = [filters.Geotextile(size, openings=each, layers=count) for each in curves]
+        size = assuming("opening-size", opening_size, "mm")
+        count = 1 if layers is None else layers
+        candidates = [filters.Geotextile(size, openings=curve, layers=count) for curve in curves]
         candidates = candidates or [filters.Geotextile(size, layers=count)]
     checks = filters.check_all(
         soils,
@@ -169,12 +170,12 @@ def design(
         else ([], [])
     )
     if len(curves) > 1:
-        names = listing((f'"{each.name}"' for each in curves), most=6)
+        names = listing((f'"{curve.name}"' for curve in curves), most=6)
         raise InputError(
             f"a design starts from one filter, but {filter} holds {counted(len(curves), 'sample')}: {names}. "
             "Choose one with --filter-sample."
         )
-    found = filters.design(
+    answer = filters.design(
         soils[0] if len(soils) == 1 else soils,
         curves[0] if curves else None,
         ignore=ignore,
@@ -188,7 +189,7 @@ def design(
         cut=assuming("cut", cut, "mm"),
         zones=zones,
     )
-    _answer(found, plot, report, details, as_json, notes + more, soil=soil, filter=filter)
+    _answer(answer, plot, report, details, as_json, notes + more, soil=soil, filter=filter)
 
 
 @app.command()
@@ -207,7 +208,7 @@ def flow(
     """Compare the downward flow through a soil with and without the filter under it."""
     from calib.models import filters
 
-    found = filters.flow(
+    answer = filters.flow(
         soil_conductivity=assuming("soil-conductivity", soil_conductivity, "m/s") or "",
         filter_conductivity=assuming("filter-conductivity", filter_conductivity, "m/s") or "",
         soil_thickness=soil_thickness,
@@ -215,7 +216,7 @@ def flow(
         head=head,
         area=assuming("area", area, "m2") or "",
     )
-    _answer(found, plot, report, details, as_json)
+    _answer(answer, plot, report, details, as_json)
 
 
 @app.command("zones")
@@ -243,7 +244,7 @@ def count_zones(
     """Count and draw the tests that held and that failed, in the zones of two criteria."""
     from calib.models import filters
 
-    found = filters.zones(
+    answer = filters.zones(
         reading.table(tests, sheet=sheet, range=cells, decimal=decimal),
         ratio=ratio,
         probability=probability,
@@ -251,11 +252,11 @@ def count_zones(
         retention_ratio=retention_ratio,
         zones=zones,
     )
-    _answer(found, plot, report, details, as_json)
+    _answer(answer, plot, report, details, as_json)
 
 
 def _answer(
-    found: object,
+    answer: object,
     plot: Path | None,
     report: Path | None,
     details: list[str] | None,
@@ -263,6 +264,6 @@ def _answer(
     notes: Sequence[str] = (),
     **files: Path | None,
 ) -> None:
-    draw(found, plot)
-    write_sheet(found, report, details, notes, **files)
-    show_json(found) if as_json else show(str(found))
+    draw(answer, plot)
+    write_sheet(answer, report, details, notes, **files)
+    show_json(answer) if as_json else show(str(answer))

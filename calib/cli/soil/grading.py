@@ -64,27 +64,28 @@ def grading(
         decimal=decimal,
     )
     summary = gradings.summary([*PERCENTILES, *(percentile or ())])
-    keys, found = list(gradings.keys), list(summary)[len(gradings.keys.columns) :]
+    keys = list(gradings.keys)
+    computed = list(summary)[len(gradings.keys.columns) :]
     tell_notices(gradings.notices)
     if out is not None:
         if out.exists() and out.samefile(file):
             raise InputError(f"--out would overwrite {file}, which holds the gradings. Choose another name.")
-        write_files({out: table_csv(summary, found)})
+        write_files({out: table_csv(summary, computed)})
     draw(gradings, plot)
     if as_json:
         labels = {name: gradings.keys.labels(name) for name in keys}
         show_json(
             [
                 {
-                    "sample": each.name,
-                    **{name: summary.columns[name][row] for name in found},
+                    "sample": sample.name,
+                    **{name: summary.columns[name][row] for name in computed},
                     "keys": {name: cells[row] for name, cells in labels.items()},
                 }
-                for row, each in enumerate(gradings)
+                for row, sample in enumerate(gradings)
             ]
         )
     elif out is None:
-        show(table_csv(summary, found))
+        show(table_csv(summary, computed))
 
 
 def column_names(entries: list[str] | None) -> list[str] | None:

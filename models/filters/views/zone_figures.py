@@ -25,8 +25,8 @@ def shade_zones(axes: Axes, limits: Sequence[float]) -> None:
     axes.set_title("Retention (reconstructed; the zones are indicative)")
 
 
-def tests_figure(found: Json, ratio: Array, probability: Array, failed: Array) -> Figure:
-    drawing = style.sheet(4.4, synthetic=found["synthetic"])
+def tests_figure(tested: Json, ratio: Array, probability: Array, failed: Array) -> Figure:
+    drawing = style.sheet(4.4, synthetic=tested["synthetic"])
     axes = drawing.add_subplot()
     for name, rows, (colour, marker) in (
         ("held", ~failed, _VERDICTS["pass"]),
@@ -41,44 +41,44 @@ def tests_figure(found: Json, ratio: Array, probability: Array, failed: Array) -
             label=f"{name} ({rows.sum()})",
             **look,
         )
-    name = found["columns"]["ratio"]
-    _frame(axes, "D15/d85" if name == "terzaghi_ratio" else name, found["retention_ratio"], found["zones"])
+    name = tested["columns"]["ratio"]
+    _frame(axes, "D15/d85" if name == "terzaghi_ratio" else name, tested["retention_ratio"], tested["zones"])
     return style.finish(drawing)
 
 
 def checks_figure(checks: Sequence[Json], height: float = 4.4) -> Figure | None:
     """Each pair, marked by its verdict on retention. None if there is nothing to draw, or no common axis."""
-    drawn = [each for each in checks if each["ineffective_retention_range"] and np.isfinite(_ratio(each))]
-    if len({each["kind"] for each in drawn}) != 1:
+    drawn = [check for check in checks if check["ineffective_retention_range"] and np.isfinite(_ratio(check))]
+    if len({check["kind"] for check in drawn}) != 1:
         return None
     drawing = style.sheet(height, synthetic=False)
     axes = drawing.add_subplot()
-    for verdict in dict.fromkeys(each["verdicts"]["retention"] for each in drawn):
-        own = [each for each in drawn if each["verdicts"]["retention"] == verdict]
-        ratio, (low, high) = (
-            list(map(_ratio, own)),
-            np.array([each["ineffective_retention_range"] for each in own]).T,
-        )
+    for verdict in dict.fromkeys(check["verdicts"]["retention"] for check in drawn):
+        alike = [check for check in drawn if check["verdicts"]["retention"] == verdict]
+        ratio = list(map(_ratio, alike))
+        (low, high) = np.array([check["ineffective_retention_range"] for check in alike]).T
         colour, marker = _VERDICTS.get(verdict, (INK, "."))
         axes.vlines(ratio, low, high, colour, linewidth=0.5, alpha=0.35)
         look: Json = {"color": colour, "marker": marker, "markersize": 5, "markeredgewidth": 0, "alpha": 0.85}
         axes.plot(
-            ratio, high, linestyle="", clip_on=False, label=f"retention: {verdict} ({len(own)})", **look
+            ratio, high, linestyle="", clip_on=False, label=f"retention: {verdict} ({len(alike)})", **look
         )
-    if any(each["ineffective_retention"] is None for each in drawn):
+    if any(check["ineffective_retention"] is None for check in drawn):
         axes.plot([], [], "|", color=GREY, markersize=10, label="range the gradings allow")
-    if aside := sum(not each["criteria"][0]["decides"] for each in drawn):
+    if aside := sum(not check["criteria"][0]["decides"] for check in drawn):
         axes.plot([], [], " ", label=f"ratio set aside for {aside}")
     if len(drawn) < len(checks):
         axes.plot([], [], " ", label=f"{len(checks) - len(drawn)} lack a value to draw")
-    given, granular = drawn[0]["conditions"], drawn[0]["kind"] == "granular"
+    given = drawn[0]["conditions"]
+    granular = drawn[0]["kind"] == "granular"
     name = f"{'D15' if granular else 'O95'}/d{given['retention_percentile'] or 85:g}"
     _frame(axes, name, given["retention_ratio"] or (5 if granular else 1), given["zones"])
     return style.finish(drawing)
 
 
-def _ratio(found: Json) -> float:
-    opening, (low, high) = found["criteria"][0]["value"], found["d85"]
+def _ratio(check: Json) -> float:
+    opening = check["criteria"][0]["value"]
+    (low, high) = check["d85"]
     return float(opening / high) if opening and low == high else np.nan
 
 

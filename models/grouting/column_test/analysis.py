@@ -204,7 +204,8 @@ def _selected(
     for name, value in select.items():
         if measured is None or name not in measured:
             log.require(name)
-        log, measured = narrowed(log, name, value), measured and narrowed(measured, name, value)
+        log = narrowed(log, name, value)
+        measured = measured and narrowed(measured, name, value)
     return log, measured
 
 

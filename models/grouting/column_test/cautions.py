@@ -11,7 +11,9 @@ POOR_FIT = 0.9
 
 
 def review(history: ColumnHistory) -> Iterator[Notice]:
-    record, method, shares = history.record, history.method, history.shares
+    record = history.record
+    method = history.method
+    shares = history.shares
     if history.limit_time is not None:
         yield Notice(
             "pressure-limit",
@@ -35,7 +37,8 @@ def review(history: ColumnHistory) -> Iterator[Notice]:
             "above-initial.",
             "Check the curve, the law's constants, the flow and --start.",
         )
-    retained, injected = history.powder["retained"], history.balance.get("injected", np.inf)
+    retained = history.powder["retained"]
+    injected = history.balance.get("injected", np.inf)
     if retained > injected or (retained < 0 and shares["above-initial"]):
         cause = "is below 0" if retained < 0 else f"is more than the {injected:g} g injected"
         yield Notice(

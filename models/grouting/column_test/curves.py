@@ -15,7 +15,8 @@ Curve: TypeAlias = Callable[[Array, Array, Array], tuple[Array, Array]]
 
 def parabola(positions: Array, pressures: Array, distance: Array) -> tuple[Array, Array]:
     """The least-squares parabola, as Chua et al. use."""
-    middle, span = positions.mean(), np.ptp(positions)
+    middle = positions.mean()
+    span = np.ptp(positions)
     solver = np.linalg.pinv(np.vander((positions - middle) / span, 3))
     a, b, c = (solver @ pressures.T)[..., None]
     x = (distance - middle) / span

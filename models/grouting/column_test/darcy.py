@@ -77,7 +77,9 @@ class Field:
 
 def field(record: Record, screening: Screening, method: Method, rows: Array, distance: Array) -> Field:
     shape = len(rows), len(distance)
-    permeability, porosity, marks = np.empty(shape), np.empty(shape), np.zeros(shape, np.uint16)
+    permeability = np.empty(shape)
+    porosity = np.empty(shape)
+    marks = np.zeros(shape, np.uint16)
     for block in np.array_split(np.arange(len(rows)), min(1 + marks.size // _BLOCK, len(rows))):
         now = rows[block]
         friction = screening.friction[now]

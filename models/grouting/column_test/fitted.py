@@ -40,10 +40,10 @@ def fitted_law(result: Saved, variant: str | None) -> Fitted:
         raise InputError(
             f'the fit "{name}" has no values to use. Choose another with --variant, or fit again.'
         )
-    if own := [key for key in fit["parameters"] if key.endswith("]")]:
+    if per_group := [key for key in fit["parameters"] if key.endswith("]")]:
         raise InputError(
-            f'the fit "{name}" has a value for each group: {listing(own)}. Fit one value for all, or give '
-            "the one you want with --model and --set in place of --result."
+            f'the fit "{name}" has a value for each group: {listing(per_group)}. Fit one value for all, or '
+            "give the one you want with --model and --set in place of --result."
         )
     predictor = fit["predictor"]
     ranges = {key: span for key, span in predictor["ranges"].items() if key in predictor["columns"]}

@@ -115,7 +115,8 @@ class ColumnHistory(Answer):
     @property
     def powder(self) -> Json:
         """Grams of powder in the share of the length that has a porosity, beside the mass balance."""
-        values, final = self.method.law.values, self.final
+        values = self.method.law.values
+        final = self.final
         full = 1e6 * values["grout_density"] * self.method.area * self.method.length / len(final.distance)
         clipped, unclipped = (
             float(full * np.nansum(values["initial_porosity"] - porosity))
@@ -135,7 +136,8 @@ class ColumnHistory(Answer):
 
     def to_dict(self) -> Json:
         """The summary, without the table of all points."""
-        method, known = self.method, self.r2[np.isfinite(self.r2)]
+        method = self.method
+        known = self.r2[np.isfinite(self.r2)]
         summary = {
             "data": self.record.name,
             "synthetic": self.synthetic,
@@ -216,14 +218,15 @@ class ColumnHistory(Answer):
     def _segments(self) -> dict[str, Array]:
         if self.measured is None or (field := self.at_segments) is None:
             raise InputError("no segments were given. Pass their table as measured=.")
-        found = {"permeability [m2]": field.permeability[0], "from_pressure": field.porosity[0]}
-        found["status"] = field.status_at(0)
-        return segment_table(self.measured, found, self.method.law.values, self.synthetic)
+        computed = {"permeability [m2]": field.permeability[0], "from_pressure": field.porosity[0]}
+        computed["status"] = field.status_at(0)
+        return segment_table(self.measured, computed, self.method.law.values, self.synthetic)
 
     @property
     def volume(self) -> Array:
         """The volume in m³ that has been injected at each time, since the log or the flow began."""
-        flow, steps = self.record.flow, np.diff(self.time)
+        flow = self.record.flow
+        steps = np.diff(self.time)
         if self.record.flow_logged:
             flow = np.nan_to_num(flow).clip(0)
             added = steps * (flow[:-1] + flow[1:]) / 2
@@ -237,7 +240,8 @@ class ColumnHistory(Answer):
     @cached_property
     def _shown(self) -> Json:
         """The plain record that the views take: the summary, and the arrays behind it."""
-        method, record = self.method, self.record
+        method = self.method
+        record = self.record
         known = self.final.porosity[np.isfinite(self.final.porosity)]
         rig = {key: getattr(method, key) for key in ("area", "viscosity", "limit")}
         rig |= {"diameter": np.sqrt(4 * method.area / np.pi), "flow": record.flow[self.last]}

@@ -102,11 +102,14 @@ def chosen_law(
 def _check(values: Mapping[str, float]) -> None:
     for name, value in values.items():
         if name in _COLUMNS:
-            possible, rule = not _COLUMNS[name].impossible(np.asarray(value)), _COLUMNS[name].rule
+            possible = not _COLUMNS[name].impossible(np.asarray(value))
+            rule = _COLUMNS[name].rule
         elif name in ("size_slope", "size_exponent"):
-            possible, rule = value >= 0, "be at least 0"
+            possible = value >= 0
+            rule = "be at least 0"
         else:
-            possible, rule = value > 0, "be above 0"
+            possible = value > 0
+            rule = "be above 0"
         if not possible:
             amount = f"{value:g} {UNITS[name]}".strip()
             raise InputError(f"{name} is {amount}, but it must {rule}. Correct the value or its unit.")

@@ -32,11 +32,13 @@ def porosity_from(permeability: Array, inputs: Arrays, values: Arrays) -> Array:
     On that branch the permeability rises with the porosity, so there is one root. The squared size offers
     false ones below it, which the search never reaches.
     """
-    size_power, power = values["size_exponent"], values["porosity_exponent"]
+    size_power = values["size_exponent"]
+    power = values["porosity_exponent"]
     smallest = grouted_size(np.zeros(()), inputs, values)
     growth = grouted_size(np.ones(()), inputs, values) - smallest
     lowest = np.where(smallest < 0, -smallest / growth, 0)
-    smallest, room = np.maximum(smallest, 0), 1 - lowest
+    smallest = np.maximum(smallest, 0)
+    room = 1 - lowest
     target = np.log(72e6 * values["tortuosity"] * room**2 * permeability)
     target = np.where((growth >= 0) & (room > 0) & (power > 0) & (size_power >= 0), target, np.nan)
 
@@ -45,7 +47,8 @@ def porosity_from(permeability: Array, inputs: Arrays, values: Arrays) -> Array:
         odds = np.exp(logit)
         rest = 1 / (1 + odds)
         rise = room * odds * rest
-        porosity, size = lowest + rise, smallest + growth * rise
+        porosity = lowest + rise
+        size = smallest + growth * rise
         value = power * np.log(porosity) + size_power * np.log(size) - 2 * np.log(rest) - target
         return value, (power / porosity + size_power * growth / size) * rise * rest + 2 * (1 - rest)
 

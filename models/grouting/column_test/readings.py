@@ -17,12 +17,15 @@ def profile(
 ) -> list[tuple[object, ...]]:
     """One reading, at the measured segments or else at eleven places."""
     if measured and at_segments:
-        shown, row, found = at_segments, 0, measured.porosity.tolist()
-        places = np.arange(len(found))
+        shown = at_segments
+        row = 0
+        porosities = measured.porosity.tolist()
+        places = np.arange(len(porosities))
     else:
-        shown, found = whole, [""] * len(whole.distance)
-        places = _spaced(len(found), 11)
-    columns = shown.distance, shown.permeability[row], shown.porosity[row], found, shown.status_at(row)
+        shown = whole
+        porosities = [""] * len(whole.distance)
+        places = _spaced(len(porosities), 11)
+    columns = shown.distance, shown.permeability[row], shown.porosity[row], porosities, shown.status_at(row)
     return [tuple(cells[place] for cells in columns) for place in places]
 
 
@@ -58,13 +61,14 @@ def powder_by_segment(
     start, end = (measured.start, measured.end) if measured else (tenths[:-1], tenths[1:])
     slices = start[:, None] + (end - start)[:, None] * (np.arange(20) + 0.5) / 20
     with np.errstate(all="ignore"):
-        found = field(record, screening, method, np.array([screening.last]), slices.ravel())
+        sliced = field(record, screening, method, np.array([screening.last]), slices.ravel())
     values = method.law.values
-    full, initial = 1e6 * values["grout_density"] * method.area * (end - start), values["initial_porosity"]
+    full = 1e6 * values["grout_density"] * method.area * (end - start)
+    initial = values["initial_porosity"]
     return {
         "start": start,
         "end": end,
-        "from_pressure": full * (initial - found.porosity.reshape(slices.shape).mean(axis=1)),
+        "from_pressure": full * (initial - sliced.porosity.reshape(slices.shape).mean(axis=1)),
         "measured": measured and full * (initial - measured.porosity),
     }
 

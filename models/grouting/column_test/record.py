@@ -63,7 +63,8 @@ def read_record(
     ignored = {log.require(name) for name in ignore}
     placed = _positions(log, sensors, ignored, length)
     pressure = [column(name, "Pa", log.unit(name) or pressure_unit, "kPa") for name in placed]
-    time, flow = _usual(log, time), _usual(log, flow) if isinstance(flow, str) else flow
+    time = _usual(log, time)
+    flow = _usual(log, flow) if isinstance(flow, str) else flow
     seconds = _clock(log, time)
     seconds = column(time, "s", log.unit(time), "s") if seconds is None else seconds
     _check_order(log, time, seconds)
@@ -133,8 +134,8 @@ def _usual(log: Dataset, name: str) -> str:
     if name in log or name not in _OTHER_NAMES:
         return name
     unit = "s" if name == "time" else "m3/s"
-    found = (other for other in _OTHER_NAMES[name] if other in log and _measures(log.unit(other), unit))
-    return next(found, name)
+    candidates = (other for other in _OTHER_NAMES[name] if other in log and _measures(log.unit(other), unit))
+    return next(candidates, name)
 
 
 def _named_distance(name: str) -> float | None:

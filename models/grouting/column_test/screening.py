@@ -106,10 +106,12 @@ def _falls(time: Array, level: Array) -> tuple[Fall | None, Fall | None]:
     rows = np.flatnonzero(np.isfinite(level))
     if len(rows) < 5:
         return None, None
-    time, level = time[rows], level[rows]
+    time = time[rows]
+    level = level[rows]
     half = 2 if len(level) >= 30 else 1
     smooth = np.median(sliding_window_view(np.pad(level, half, mode="edge"), 2 * half + 1), axis=1)
-    before, following = smooth[:-1], np.arange(1, len(level))
+    before = smooth[:-1]
+    following = np.arange(1, len(level))
     after = np.maximum(np.searchsorted(time, time[:-1] + FALL_SECONDS, side="right") - 1, following)
     sharp = (before > max(0.1 * smooth.max(), 0)) & (smooth[after] < (1 - FALL) * before)
     lasting = np.maximum.accumulate(smooth[::-1])[::-1][after] < RECOVERY * before

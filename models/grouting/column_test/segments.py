@@ -77,24 +77,25 @@ def read_measured(table: Dataset, length: float) -> Measured:
                 "choose one with --select COLUMN=VALUE."
             ),
         )
-    whole_test, notices = {}, list(binding.notices)
+    whole_test = {}
+    notices = list(binding.notices)
     for name, column in WHOLE_TEST.items():
         if name in table and (table.labels(name) != "").any():
-            found = _bound(table, {name: column})
-            if np.ptp(values := found.columns[name]):
+            bound = _bound(table, {name: column})
+            if np.ptp(values := bound.columns[name]):
                 raise InputError(
                     f'{table.name}: "{name}" differs from row to row, but is read as one value for the whole '
                     "test. Make it the same, or rename the column."
                 )
             whole_test[name] = float(values[0])
-            notices += [notice for notice in found.notices if notice.code == "unit-assumed"]
+            notices += [notice for notice in bound.notices if notice.code == "unit-assumed"]
     used = {table.find(name) for name in (*SEGMENT, *WHOLE_TEST)}
     labels = {table.header(name): table.labels(name)[binding.rows] for name in table if name not in used}
     return Measured(start.round(12), end.round(12), porosity, labels, whole_test, tuple(notices))
 
 
 def segment_table(
-    measured: Measured, found: Arrays, values: Mapping[str, float], synthetic: bool
+    measured: Measured, computed: Arrays, values: Mapping[str, float], synthetic: bool
 ) -> dict[str, Array]:
     """What ``grout-porosity`` calibrates on, with the constants that it reads as columns."""
     names = (
@@ -107,18 +108,18 @@ def segment_table(
         constants["grain_size [mm]"] = values["clean_size"]
     if synthetic:
         constants["origin"] = "synthetic"
-    own = {
+    columns = {
         "start [m]": measured.start,
         "end [m]": measured.end,
         "porosity": measured.porosity,
-        **found,
+        **computed,
         **{name: np.full(len(measured.start), value) for name, value in constants.items()},
     }
-    taken = {header.split(" [")[0] for header in own} | UNITS.keys()
+    taken = {header.split(" [")[0] for header in columns} | UNITS.keys()
     labels = {
         header: cells for header, cells in measured.labels.items() if header.split(" [")[0] not in taken
     }
-    return labels | own
+    return labels | columns
 
 
 def _bound(table: Dataset, columns: Mapping[str, Column]) -> Binding:

@@ -50,7 +50,8 @@ def _frozen(pressure: Array, friction: Array, moved: float) -> tuple[Array, Arra
     clean sand downstream keeps its own.
     """
     count = pressure.shape[1]
-    frozen, suspect = np.zeros(pressure.shape, bool), np.zeros(count, bool)
+    frozen = np.zeros(pressure.shape, bool)
+    suspect = np.zeros(count, bool)
     for sensor, readings in enumerate(pressure.T):
         starts = np.flatnonzero(np.diff(readings, prepend=np.nan) != 0)
         lengths = np.diff(starts, append=len(readings))
@@ -67,7 +68,8 @@ def _frozen(pressure: Array, friction: Array, moved: float) -> tuple[Array, Arra
 
 def _only_noise(last: Array, upstream: Array, still: float) -> Array:
     """Where the last sensor, which none can contradict, has fallen to 0 alone or never left it."""
-    loaded, usual = upstream > 0.5 * peak(upstream), peak(last)
+    loaded = upstream > 0.5 * peak(upstream)
+    usual = peak(last)
     if usual < still:
         return np.full(len(last), bool((last[loaded] < 0).any() and (last[loaded] > 0).any()))
     return np.asarray(loaded & (np.abs(last) < 0.05 * usual) & np.logical_or.accumulate(last > 0.5 * usual))

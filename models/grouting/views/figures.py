@@ -69,9 +69,11 @@ def jet_figure(jet: Json, velocity: Array, force: Array) -> Figure:
 def _map(column: Json, axes: Axes) -> None:
     size, unit = _time_unit(np.ptp(column["time"]))
     rows = _thinned(column)
-    time, distance = _edges(column["time"][rows] / size), _edges(column["distance"])
+    time = _edges(column["time"][rows] / size)
+    distance = _edges(column["distance"])
     distance = distance.clip(0, column["length"])
-    marks, porosity = column["marks"][rows].T, column["porosity"][rows].T
+    marks = column["marks"][rows].T
+    porosity = column["porosity"][rows].T
     # A few impossible values must not use up the colour scale.
     above = (marks & column["bits"]["above-initial"]).astype(bool)
     initial = column["values"]["initial_porosity"]
@@ -111,7 +113,8 @@ def _pressures(column: Json, axes: Axes) -> None:
 
 
 def _final(column: Json, axes: Axes) -> None:
-    final, measured = column["slices"], column["measured"]
+    final = column["slices"]
+    measured = column["measured"]
     initial = column["values"]["initial_porosity"]
     label = f"from the pressures at {column['final']['time']:g} s"
     axes.plot(final["distance"], final["porosity"][0], color=BLUE, label=label)
@@ -126,7 +129,8 @@ def _final(column: Json, axes: Axes) -> None:
 
 def _profile(column: Json, axes: Axes) -> None:
     """Porosity and pressure at the last reading, each on its own scale."""
-    now, beside = column["pressures"][-1], axes.twinx()
+    now = column["pressures"][-1]
+    beside = axes.twinx()
     beside.plot(now["along"], now["curve"] / 1e3, "-.", color=GREEN)
     beside.plot(list(column["sensors"].values()), now["read"] / 1e3, "s", color=GREEN, markersize=4)
     beside.set_ylabel("Pressure [kPa]", color=GREEN)
@@ -136,10 +140,8 @@ def _profile(column: Json, axes: Axes) -> None:
 
 def _volume(column: Json, axes: Axes) -> None:
     rows = _thinned(column)
-    litres, sensors = (
-        1e3 * column["volume"],
-        list(zip(column["sensors"].values(), column["read"].T, strict=True)),
-    )
+    litres = 1e3 * column["volume"]
+    sensors = list(zip(column["sensors"].values(), column["read"].T, strict=True))
     sensors = sensors[:: 1 + len(sensors) // _MOST_SENSORS]
     for (position, read), shade in zip(sensors, np.linspace(0, 0.85, len(sensors)), strict=True):
         colour = colormaps["viridis"](shade)
@@ -157,7 +159,7 @@ def _powder(column: Json, axes: Axes) -> None:
         "from the pressures": (held["from_pressure"], BLUE),
         "from measured porosity": (held["measured"], VERMILION),
     }
-    series = {label: each for label, each in series.items() if each[0] is not None}
+    series = {label: bars for label, bars in series.items() if bars[0] is not None}
     width = 0.9 * (held["end"] - held["start"]) / len(series)
     for number, (label, (grams, colour)) in enumerate(series.items()):
         left = (held["start"] + held["end"] - len(series) * width) / 2 + number * width
