@@ -174,7 +174,7 @@ class WrittenProgram(Written):
         if name not in self.columns:
             parameter = self.settings.get(name, Parameter())
             return parameter.fixed and not parameter.unit and parameter.start.is_integer()
-        return not self.columns[name].unit and bool(name == self.group or ID_NAME.search(name))
+        return not self.columns[name].unit and bool(name == self.group or ID_NAME.match(name))
 
     def _value(self, name: str, cells: Any) -> "Value":
         """The one value that a run has of a name."""

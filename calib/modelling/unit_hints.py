@@ -3,11 +3,9 @@
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping
 
-from calib.common.formula import Formula
 from calib.common.notices import Notice
 from calib.common.wording import listing
 from calib.data import units
-from calib.data.dataset import Dataset
 from calib.data.unit_spellings import is_unit
 from calib.modelling.column_sources import Source
 from calib.modelling.declaration import Declaration
@@ -46,12 +44,6 @@ def hints(
                     f'The name "{column}" suggests {hinted[0]}, but it was read in {wanted}.',
                     f'If the name is right, map it as "{column} [{hinted[0]}]".',
                 )
-
-
-def computed_in_degrees(name: str, source: Source, data: Dataset) -> Iterator[Notice]:
-    if source.formula is not None:
-        stated = {column: data.unit(column) for column in source.needs()}
-        yield from degree_hints(f"the formula of {name}", Formula(source.formula).radian_names, stated)
 
 
 def degree_hints(

@@ -11,7 +11,7 @@ _FIELD = rb"(?:\d?\.\d*[ED][-+]\d{2,3}|\d+\.\d*|\.\d+|\d+)"
 _PARTED_BY_SIGNS = re.compile(rb"[-+]?%s(?:[-+]%s)*" % (_FIELD, _FIELD), re.IGNORECASE)
 _SIGN = re.compile(rb"(?<=[\d.])(?=[-+])")
 _NUMERIC_WORD = re.compile(rb"(?<!\S)[-+]?\d*\.?\d[-+.\dEDed]*(?!\S)")
-_DATE = re.compile(rb"\d\d?\.\d\d?\.\d{2,4}")
+_DATE = re.compile(rb"\d{1,4}\.\d\d\.\d{2,4}")
 # Where one of these parts the cells, fields do not touch.
 _SEPARATOR = re.compile(rb"[,;|\t]")
 _ODD_NUMBER = re.compile(rb"[\d.][-+][\d.]|\.[\dEDed+-]*\.")

@@ -11,7 +11,7 @@ from calib.common.errors import InputError
 
 PLACEHOLDER = re.compile(rb"\{\{([^{}:\r\n]*)(?::([^{}\r\n]*))?\}\}")
 # The parts of a Python format before its width, and the width.
-_LAYOUT = re.compile(r"(?P<flags>(?:.?[<>=^])?[-+ ]?z?)#?(?P<rest>(?P<width>\d*).*)")
+_LAYOUT = re.compile(r"(?P<flags>(?:.?[<>=^])?[-+ ]?z?)#?(?P<width>\d*)")
 # CalculiX, for one, reads only 20 characters of a number.
 _DEFAULT_FORMAT = ".12g"
 
@@ -137,7 +137,10 @@ def _formatted(value: Value, form: str) -> str | None:
         if not form:
             return with_point(format(value, _DEFAULT_FORMAT))
         cell = format(float(value), form)
-        # Python's alternate form always has a point.
-        return cell if "." in cell else format(float(value), _layout(form).expand(r"\g<flags>#\g<rest>"))
+        if "." in cell:
+            return cell
+        # The same digits in Python's alternate form, which always has a point.
+        kind = next((letter for letter in "eE" if letter in cell), "f")
+        return format(float(value), _layout(form).expand(rf"\g<flags>#\g<width>.0{kind}"))
     except ValueError:
         return None

@@ -58,7 +58,7 @@ def noisy(values, sd):
 
 @given(
     st.sampled_from([100.0, -7.0, 1e-05, 3e20, 0.0]) | st.floats(1e-30, 1e30),
-    st.sampled_from(["", ":g", ":.0e", ":12.3g", ":<+12.1G", ":25"]),
+    st.sampled_from(["", ":g", ":12g", ":.0e", ":12.3g", ":<+12.1G", ":25"]),
 )
 def test_a_quantity_is_read_by_a_fixed_field_as_it_was_meant(value, form):
     assert fortran(Template("deck", b"{{p%s}}" % form.encode()).filled({"p": value}).decode()) == approx(
@@ -66,12 +66,17 @@ def test_a_quantity_is_read_by_a_fixed_field_as_it_was_meant(value, form):
     )
 
 
+def test_the_point_takes_one_character_of_a_field():
+    assert Template("deck", b"{{a:6g}}{{b:7G}}").filled({"a": 100.0, "b": 1e-5}) == b"  100. 1.E-05"
+
+
 def test_only_counts_and_names_are_written_as_integers(program):
     decks = []
     model = program(
-        "{{a}} {{n}} {{n:.0f}} {{c}} {{test}} {{cell}} {{cell:d}}", lambda deck: decks.append(deck) or line(1)
+        "{{a}} {{n}} {{n:.0f}} {{c}} {{test}} {{p_ref}} {{p_ref:d}}",
+        lambda deck: decks.append(deck) or line(1),
     )
-    data = {"t": [1, 2], "y": [1, 2], "test": [7, 7], "cell": [100, 100]}
+    data = {"t": [1, 2], "y": [1, 2], "test": [7, 7], "p_ref": [100, 100]}
     parameters = {"a": {"start": 100}, "n": 20, "c": {"start": 5, "unit": "kPa", "fixed": True}}
     calib.fit(
         calib.Problem(model, data, group="test", parameters=parameters), budget=1, driver="least-squares"
