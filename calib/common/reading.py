@@ -1,25 +1,29 @@
 """Reading a file within the size limit, in whichever encoding Windows saved it."""
 
-import codecs
 import re
 from os import PathLike
 from pathlib import Path
+from typing import NamedTuple
 
 from calib.common import limits
 from calib.common.errors import InputError
 from calib.common.wording import nearest
 
-# UTF-32 comes first, because its mark begins with that of UTF-16.
-_MARKS = (
-    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
-    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
-    ((codecs.BOM_UTF8,), "utf-8-sig"),
-)
+# Left to choose among all code pages, chardet misreads a third of small laboratory files.
+_ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+_MARKED = ("utf-8-sig", "utf-16", "utf-32")
+
+
+class Decoded(NamedTuple):
+    """``assumed`` says that it was taken as Windows-1252, for which any other code page passes."""
+
+    text: str
+    assumed: bool
 
 
 def read_text(path: str | PathLike[str]) -> str:
     """A text file in UTF-8, UTF-16 or Windows-1252, with every line ending as "\\n"."""
-    return decode(read_bytes(path), Path(path).name)
+    return decode(read_bytes(path), Path(path).name).text
 
 
 def read_bytes(path: str | PathLike[str]) -> bytes:
@@ -47,29 +51,22 @@ def read_bytes(path: str | PathLike[str]) -> bytes:
     )
 
 
-def decode(content: bytes, name: str, stated: str | None = None) -> str:
+def decode(content: bytes, name: str, stated: str | None = None) -> Decoded:
     """Text with every line ending as "\\n". A mark at its start outranks the ``stated`` encoding."""
-    marked = any(content.startswith(marks) for marks, _ in _MARKS)
-    for encoding in (stated,) if stated and not marked else _encodings(content):
-        try:
-            text = content.decode(encoding)
-        except UnicodeError:
-            continue
-        if not re.search("[\x01-\x08]", text[:4000]):
-            # Old loggers pad their fields with zeros, and end a file with Ctrl-Z.
-            text = text.replace("\0", "").lstrip("\ufeff").rstrip("\x1a")
-            return text.replace("\r\n", "\n").replace("\r", "\n")
-    known = stated or "UTF-8, UTF-16 or Windows-1252"
-    raise InputError(f"{name} is not text in {known}. Save it again as UTF-8.")
+    import chardet
 
-
-def _encodings(content: bytes) -> tuple[str, ...]:
-    for marks, encoding in _MARKS:
-        if content.startswith(marks):
-            return (encoding,)
-    # Without its mark, UTF-16 shows in the zero that is half of every Latin letter and digit.
-    start = content[:4000]
-    for half, encoding in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
-        if half.count(0) > len(half) / 2:
-            return (encoding,)
-    return ("utf-8", "cp1252")
+    guess = chardet.detect(content, include_encodings=_ENCODINGS, max_bytes=len(content) + 1)
+    # Old loggers pad their fields with zeros and end a file with Ctrl-Z, which chardet takes for no text.
+    detected = (guess["encoding"] or "windows-1252").lower()
+    refusal = InputError(
+        f"{name} is not text in {stated or 'UTF-8, UTF-16 or Windows-1252'}. Save it again as UTF-8."
+    )
+    try:
+        text = content.decode(stated if stated and detected not in _MARKED else detected)
+    except UnicodeError:
+        raise refusal from None
+    if re.search("[\x01-\x08]", text[:4000]):
+        raise refusal
+    text = text.replace("\0", "").lstrip("\ufeff").rstrip("\x1a")
+    assumed = stated is None and detected == "windows-1252" and not text.isascii()
+    return Decoded(text.replace("\r\n", "\n").replace("\r", "\n"), assumed)

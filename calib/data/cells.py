@@ -31,7 +31,7 @@ _SIDES = dict.fromkeys("<≤⩽≦＜", -1) | dict.fromkeys(">≥⩾≧＞", 1)
 LIMIT_SIGN = re.compile(rf"[{''.join(_SIDES)}]=?\s*")
 _LIMIT = re.compile(rf"{LIMIT_SIGN.pattern}[-+−]?[.,]?\d.*")
 _DATE = re.compile(r"(?:\d{1,4}([-/.])\d\d?\1\d{2,4}|\d\d?[- ][A-Za-z]{3}[- ]\d{2,4}|\d\d?:\d\d)(?:[ T:].*)?")
-_ERROR = re.compile(r"#(?:N/A|[A-Z/0_]+[!?]|#+)")
+_ERROR = re.compile(r"#(?:N/[AD]|NV|[A-Z/0_]+[!?]|#+)|Err:\d+")
 _FORMULA = re.compile("=[^=]")
 _UNLIKE_AN_ID = re.compile(r"\n(?![1-9]\d*+(?:\.\d++)?\n)(.+)")
 ID_NAME = re.compile(
@@ -161,10 +161,11 @@ def unsettled(cells: Iterable[str], mark: str) -> str | None:
 def carried_unit(cells: Sequence[str] | Array) -> str | None:
     """The unit of a column in which every number has one beside it, as in "35 %"."""
     unit = next((number.unit for number in map(_parts, cells[:50]) if number and number.unit), None)
+    if unit is None:
+        return None
+    others = map(_parts, (cell for cell in cells if not cell.endswith(unit)))
     # A limit is often written without the unit that the readings have.
-    if unit and all(number.unit or number.side for number in map(_parts, cells) if number):
-        return unit
-    return None
+    return unit if all(number.unit or number.side for number in others if number) else None
 
 
 def are_ids(name: str, cells: Iterable[str]) -> bool:

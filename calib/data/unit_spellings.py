@@ -124,6 +124,7 @@ _LONGEST = 60
 _HIGHEST_POWER = 9
 
 
+@lru_cache(maxsize=4096)
 def is_unit(text: str) -> bool:
     """Whether text is beyond doubt a unit. pint would also accept "k", "e" and "a"."""
     if text in ("", "1", "C", "F", "D", "P", "ratio", "fraction") or _LABEL.fullmatch(text):

@@ -28,6 +28,10 @@ def is_ags(text: str) -> bool:
     return bool(re.match(r'"?GROUP"?,[^\n]*\n\s*"?HEADING"?,|"\*\*[A-Z]{4}"', start))
 
 
+def group_names(text: str) -> list[str]:
+    return re.findall(r'(?m)^\s*"?GROUP"?,"?(\w+)', text) if is_ags(text) else []
+
+
 def read_group(text: str, name: str, options: Options) -> Dataset:
     group, decimal = options.table, options.decimal
     if text.lstrip().startswith('"**'):

@@ -1,12 +1,10 @@
 """Splitting text into cells, at whichever separator the file uses."""
 
 import csv
-import gc
 import re
 from array import array
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
 from itertools import islice, tee
 from operator import methodcaller
 
@@ -14,7 +12,7 @@ from calib.common.errors import InputError
 from calib.data.cells import LIMIT_SIGN, is_value
 from calib.data.unit_spellings import is_unit
 from calib.io.find_table import is_reading, is_remark, is_unit_row, is_wording, values_in
-from calib.io.grid import Grid, Row, check_size, tidy
+from calib.io.grid import Grid, Row, check_size, no_garbage_collection, tidy
 
 # Commas, and spaces still more, also occur within cells, and so have to do better to be chosen.
 _SEPARATORS = {"\t": 2, ";": 2, "|": 2, ",": 1, " ": 0.6}
@@ -39,7 +37,7 @@ def split_text(text: str, name: str, width: int = 0) -> Grid:
     trim = str.strip if text.isascii() else tidy
     padded = trim is tidy or any(mark in text for mark in {*' \t\v\f"'} - {separator.strip(" ")})
     rows, numbers = list[Row](), array("i")
-    with _no_garbage_collection():
+    with no_garbage_collection():
         for number, row in records:
             if any(cells := list(map(trim, row)) if padded else row):
                 # A copy takes no more room than its cells need.
@@ -56,18 +54,6 @@ def _lines(text: str) -> Iterator[str]:
         yield from text[start:end].split("\n")
         start = end + 1
     yield from text[start:].split("\n")
-
-
-@contextmanager
-def _no_garbage_collection() -> Iterator[None]:
-    """Rows hold no cycles, and searching a million of them for some doubles the time to read them."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
 
 
 def _whole_records(lines: list[str]) -> list[str]:

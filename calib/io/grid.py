@@ -1,20 +1,20 @@
 """The cells of a sheet or a text file, before anything is known about the table among them."""
 
+import gc
 import re
 import unicodedata
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from calib.common import limits
 from calib.common.checks import text
 from calib.common.errors import InputError
 from calib.common.notices import Notice
-from calib.data.layout import Layout
 
 Row = list[str]
 
-# Empty cells count too, because a table is as wide as its widest row.
 _RANGE = re.compile(r"([A-Z]{1,3})([1-9]\d{0,8})?:([A-Z]{1,3})([1-9]\d{0,8})?")
 
 
@@ -44,7 +44,6 @@ class Grid:
     headed: bool = False
     merged: tuple[Area, ...] = ()
     notices: tuple[Notice, ...] = ()
-    layout: Layout = field(default_factory=Layout)
 
     def within(self, area: Area | None) -> "Grid":
         if area is None:
@@ -88,7 +87,7 @@ def parse_area(written: object) -> Area:
     match = _RANGE.fullmatch(re.sub(r"[\s$]", "", text("range", written)).upper())
     if match:
         top, bottom = (int(row) if row else None for row in (match[2], match[4]))
-        area = Area(_column(match[1]), top, _column(match[3]), bottom)
+        area = Area(column_place(match[1]), top, column_place(match[3]), bottom)
         if area.left <= area.right and (top or 1) <= (bottom or top or 1):
             return area
     raise InputError(
@@ -118,5 +117,17 @@ def check_size(name: str, rows: int, columns: int = 1) -> None:
         )
 
 
-def _column(letters: str) -> int:
+@contextmanager
+def no_garbage_collection() -> Iterator[None]:
+    """Rows hold no cycles, and searching a million of them for some doubles the time to read them."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+def column_place(letters: str) -> int:
     return sum((ord(letter) - ord("A") + 1) * 26**place for place, letter in enumerate(letters[::-1])) - 1

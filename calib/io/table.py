@@ -1,5 +1,6 @@
 """Reading a table from a file, as the laboratory left it."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
@@ -7,13 +8,13 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from calib.common import toml
+from calib.common.arrays import Json
 from calib.common.errors import InputError
 from calib.common.notices import Notice
-from calib.common.reading import read_bytes
+from calib.common.reading import decode, read_bytes
 from calib.data.dataset import Dataset
 from calib.data.layout import Layout, LayoutError
-from calib.io.ags import is_ags, read_group
-from calib.io.code_pages import read_code_page
+from calib.io.ags import group_names, is_ags, read_group
 from calib.io.delimited import split_text
 from calib.io.files import find_files
 from calib.io.options import Options, parse_options
@@ -23,6 +24,8 @@ from calib.io.stacking import stack
 from calib.io.workbooks import OTHER_FORMAT, open_workbook
 
 File: TypeAlias = str | PathLike[str]
+
+_NAME_THE_CODE_PAGE = 'name its code page, as in encoding = "gbk" (--encoding).'
 
 
 def read_table(
@@ -89,6 +92,14 @@ def read_keys(keys: Mapping[str, Any], folder: Path) -> Dataset:
     return replace(data, notices=(*notices, *data.notices), _layout=layout)
 
 
+def tables_in(path: Path) -> list[Json]:
+    """The keys that choose each table of a file: its visible sheets, or its AGS4 groups. Text has none."""
+    content = read_bytes(path)
+    if book := open_workbook(content, path.name):
+        return [{"sheet": title} for title in book.sheets if title not in book.hidden]
+    return [{"table": group} for group in group_names(_text(content, path.name, None)[0])]
+
+
 def _completed(layout: Layout, keys: Mapping[str, Any], options: Options, folder: Path) -> Layout:
     """The line to paste should be the whole of it, and not only lead to the next message."""
     layout = replace(layout, given=options.given, folders_hidden=options.folders_hidden)
@@ -121,7 +132,7 @@ def _parts(path: Path, name: str, options: Options) -> Iterator[Part]:
         _refuse(name, "a workbook", options, "table")
         yield from sheet_parts(book, options)
         return
-    written, notices, layout = read_code_page(content, name, options.encoding)
+    written, notices = _text(content, name, options.encoding)
     del content
     if is_ags(written) or name.lower().endswith(".ags"):
         _refuse(name, "an AGS4 file", options, "sheet", "range", "names", "properties")
@@ -134,7 +145,20 @@ def _parts(path: Path, name: str, options: Options) -> Iterator[Part]:
         _refuse(name, "a text file", options, "sheet", "table")
     grid = split_text(written, name, len(options.names or ())).within(options.area)
     del written
-    yield from grid_parts(replace(grid, notices=notices, layout=layout), options)
+    yield from grid_parts(replace(grid, notices=notices), options)
+
+
+def _text(content: bytes, name: str, encoding: str | None) -> tuple[str, tuple[Notice, ...]]:
+    try:
+        text, assumed = decode(content, name, encoding)
+    except InputError as error:
+        raise InputError(f"{error} Or {_NAME_THE_CODE_PAGE}") from None
+    letter = re.search(r"[^\0-\x7f]", text) if assumed else None
+    if letter is None:
+        return text, ()
+    line = text[text.rfind("\n", 0, letter.start()) + 1 : letter.end() + 12].partition("\n")[0]
+    finding = f'{name} is not UTF-8, and is read as Windows-1252, in which it has "{line[-30:]}".'
+    return text, (Notice("encoding-assumed", finding, f"If that is garbled, {_NAME_THE_CODE_PAGE}"),)
 
 
 def _refuse(name: str, kind: str, options: Options, *keys: str) -> None:

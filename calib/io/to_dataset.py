@@ -89,7 +89,7 @@ def assemble(grid: Grid, options: Options, header: int | None = None) -> Dataset
         for name, each in extra.items()
     }
     sign = f"{grid.name} gives {listing((each.name for each in offered), most=6)} above its header."
-    layout = grid.layout | Layout.of(sign, properties=True) if offered else grid.layout
+    layout = Layout.of(sign, properties=True) if offered else Layout()
     if all(map(is_value, filter(None, grid.rows[shape.header]))) and not (options.names or options.melt):
         layout |= no_header(grid, cells)
     return replace(data, notices=tuple(notices), _origins=origins, _layout=layout)

@@ -8,7 +8,7 @@ import calib
 from calib.data.dataset import as_dataset
 from calib.data.labels import match_labels
 from calib.io.joining import join
-from tests.spreadsheets import workbook
+from spreadsheets import workbook
 
 AGS = """"GROUP","PTST"
 "HEADING","LOCA_ID","PTST_K"

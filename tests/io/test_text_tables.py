@@ -361,10 +361,10 @@ def test_another_code_page_is_told_and_can_be_named(read, header, encoding):
     assert (list(named), named.units, named.notices) == (list(clean), clean.units, ())
 
 
-def test_western_text_raises_no_doubt_of_its_code_page(read):
-    header = "Größe (µm),pressão (kN/m²),ação,température (°C),Ø (mm),päästö,¿n?\n"
-    assert read((header + "1,2,3,4,5,6,7\n").encode("cp1252")).notices == ()
-    assert 'encoding = "gbk"' in read("d50 (μm),k\n1,2\n".encode("gbk")).notices[0].message
+def test_windows_1252_is_read_and_called_an_assumption(read):
+    data = read("Größe (µm),pressão (kN/m²)\n1,2\n".encode("cp1252"))
+    assert data.units == {"Größe": "µm", "pressão": "kN/m²"}
+    assert [(notice.code, notice.level) for notice in data.notices] == [("encoding-assumed", "assumption")]
 
 
 def test_a_short_row_is_read_from_the_left_and_named(read):

@@ -5,9 +5,10 @@ from io import BytesIO
 
 from calib.common import limits
 from calib.common.errors import InputError
-from calib.io.workbooks.binary import Xls, Xlsb
 from calib.io.workbooks.book import OTHER_FORMAT, Workbook, reading
 from calib.io.workbooks.ods import Ods
+from calib.io.workbooks.xls import Xls
+from calib.io.workbooks.xlsb import Xlsb
 from calib.io.workbooks.xlsx import Xlsx
 
 __all__ = ["OTHER_FORMAT", "Workbook", "open_workbook"]
@@ -27,7 +28,8 @@ def open_workbook(content: bytes, name: str) -> Workbook | None:
         return Xls(content, name)
     if not content.startswith(_ZIP):
         return None
-    with reading(name), zipfile.ZipFile(BytesIO(content)) as archive:
+    with reading(name):
+        archive = zipfile.ZipFile(BytesIO(content))
         if sum(member.file_size for member in archive.infolist()) > limits.UNPACKED_WORKBOOK_BYTES:
             raise InputError(
                 f"{name} unpacks past the limit of {limits.UNPACKED_WORKBOOK_BYTES / 1e6:,.0f} MB. "
@@ -35,5 +37,5 @@ def open_workbook(content: bytes, name: str) -> Workbook | None:
             )
         for member, kind in _BY_MEMBER.items():
             if member in archive.namelist():
-                return kind(content, name, archive)
+                return kind(archive, name)
     raise InputError(f"{name} is not a workbook. {OTHER_FORMAT}")
