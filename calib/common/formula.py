@@ -137,8 +137,8 @@ class Formula:
         )
 
 
-def parse(text: str) -> ast.expr:
-    """The syntax tree of an expression, or an error that says how to mend it."""
+def parse(text: str, remedy: str | None = None) -> ast.expr:
+    """The syntax tree of an expression, or an error that says how to mend it: by default, as arithmetic."""
     if len(text) > limits.FORMULA_CHARACTERS:
         raise InputError(f"it has more than {limits.FORMULA_CHARACTERS:,} characters. Write a model file.")
     try:
@@ -147,11 +147,11 @@ def parse(text: str) -> ast.expr:
         raise InputError(f"it is nested more than {limits.FORMULA_DEPTH} deep. Write a model file.") from None
     except (SyntaxError, ValueError) as error:
         words = [word for word in re.findall(r"\w+", text) if keyword.iskeyword(word)]
-        if reserved := [word for word in words if word not in ("and", "or", "not")]:
-            remedy = (
-                "Write where(...)" if reserved[0] == "if" else "Put it in `backticks`, or use another name"
-            )
-            raise InputError(f'"{reserved[0]}" is a reserved word. {remedy}.') from None
+        if reserved := [word for word in words if word not in ("and", "or", "not", "in")]:
+            way = "Write where(...)" if reserved[0] == "if" else "Put it in `backticks`, or use another name"
+            raise InputError(f'"{reserved[0]}" is a reserved word. {way}.') from None
+        if remedy:
+            raise InputError(f"it cannot be read. {remedy}") from None
         raise InputError(
             f"it cannot be read as arithmetic ({error.args[0]}). "
             f"Check its brackets, and write every product with *. {_BACKTICKS}"

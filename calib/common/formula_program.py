@@ -95,7 +95,8 @@ class _Steps:
     """What must be computed for some of a graph's terms, in order."""
 
     def __init__(self, terms: Sequence[Term], wanted: Sequence[int]) -> None:
-        self._wanted, needed = wanted, set(wanted)
+        self._wanted = wanted
+        needed = set(wanted)
         self._steps: list[tuple[int, Callable[..., Any], Sequence[int], set[int]]] = []
         for node in reversed(range(len(terms))):
             if node in needed and isinstance(term := terms[node], tuple):
@@ -110,9 +111,9 @@ class _Steps:
         known = self._numbers | {node: variables[name] for node, name in self._names.items()}
         with np.errstate(all="ignore"):
             for node, function, arguments, spent in self._steps:
-                known[node] = function(*[known[each] for each in arguments])
-                for each in spent:
-                    del known[each]
+                known[node] = function(*[known[argument] for argument in arguments])
+                for argument in spent:
+                    del known[argument]
         return [known[node] for node in self._wanted]
 
 
@@ -133,7 +134,7 @@ class _Graph:
         for node, term in enumerate(self._written):
             if not isinstance(term, tuple):
                 slopes.append(_ONE if term == variable else _ZERO)
-            elif (slope := self._chain(node, term, [slopes[each] for each in term[1:]])) is None:
+            elif (slope := self._chain(node, term, [slopes[inner] for inner in term[1:]])) is None:
                 return None
             else:
                 slopes.append(slope)
@@ -148,7 +149,8 @@ class _Graph:
         if function not in _SLOPES:
             return None
         constant_power = function is np.power and isinstance(self.terms[z], float)
-        named, total = {"y": node, "x": x, "z": z, "x1": self._node((_nonzero, x))}, _ZERO
+        named = {"y": node, "x": x, "z": z, "x1": self._node((_nonzero, x))}
+        total = _ZERO
         for text, slope in zip(_CONSTANT_POWER if constant_power else _SLOPES[function], inner, strict=True):
             if slope != _ZERO:
                 product = self._times(self._add(_parsed(text), named), slope)
@@ -156,13 +158,13 @@ class _Graph:
         return total
 
     def _times(self, first: int, second: int) -> int:
-        return (
-            first if second == _ONE else second if first == _ONE else self._node((np.multiply, first, second))
-        )
+        if second == _ONE:
+            return first
+        return second if first == _ONE else self._node((np.multiply, first, second))
 
     def _add(self, term: Term, named: Mapping[str, int]) -> int:
         if isinstance(term, tuple):
-            return self._node((term[0], *(self._add(each, named) for each in term[1:])))
+            return self._node((term[0], *(self._add(argument, named) for argument in term[1:])))
         return named[term] if isinstance(term, str) and term in named else self._node(term)
 
     def _node(self, term: Term) -> int:

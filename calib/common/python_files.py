@@ -16,7 +16,8 @@ from calib.common.reading import read_text
 
 def run_file(path: Path) -> tuple[ModuleType, dict[str, str]]:
     """The file as a module, and a hash of it and of each neighbour that it imported."""
-    source, path = read_text(path), path.resolve()
+    source = read_text(path)
+    path = path.resolve()
     # The command skips Python's last collection of garbage, but only that closes what this file leaves open.
     atexit.unregister(gc.freeze)
     module = ModuleType(f"_calib_model_{path.stem}")
@@ -32,9 +33,12 @@ def _importing_beside(path: Path, module: ModuleType) -> Iterator[list[Path]]:
 
     What cannot be imported is pickled by value, so workers get this code and never an older copy.
     """
-    before, files, keeps_bytecode = set(sys.modules), list[Path](), sys.dont_write_bytecode
+    before = set(sys.modules)
+    files: list[Path] = []
+    keeps_bytecode = sys.dont_write_bytecode
     sys.path.insert(0, str(path.parent))
-    sys.modules[module.__name__], sys.dont_write_bytecode = module, True
+    sys.modules[module.__name__] = module
+    sys.dont_write_bytecode = True
     try:
         yield files
     finally:
@@ -64,7 +68,8 @@ def blaming(path: Path) -> Iterator[None]:
         ]
         cause = describe(error)
         if isinstance(error, SyntaxError):
-            places, cause = [(Path(error.filename or path), error.lineno)], f"SyntaxError: {error.msg}"
+            places = [(Path(error.filename or path), error.lineno)]
+            cause = f"SyntaxError: {error.msg}"
         place = f"{places[-1][0].name}, line {places[-1][1]}" if places else path.name
         raise InputError(
             f"{place}: the model cannot be loaded ({cause.rstrip('.')}). Correct the file."

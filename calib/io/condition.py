@@ -43,14 +43,7 @@ class Condition:
         unquoted = _QUOTED.sub("x", text)
         if re.search(r"(?<![<>=!])=(?!=)|[&|]|<>|\b(?:AND|OR|NOT)\b", unquoted):
             raise InputError(f"it cannot be read. Use == for equal and != for unequal. {_FORMS}")
-        try:
-            self._tree = parse(text)
-        except InputError as error:
-            if re.match(r'"(?:and|or|not|in)" is|it cannot be read', str(error)):
-                raise InputError(
-                    f"it cannot be read. {_FORMS} Put a name with spaces in `backticks`."
-                ) from None
-            raise
+        self._tree = parse(text, f"{_FORMS} Put a name with spaces in `backticks`.")
         level: list[ast.AST] = [self._tree]
         for _ in range(limits.FORMULA_DEPTH):
             level = [child for node in level for child in ast.iter_child_nodes(node)]

@@ -11,7 +11,7 @@ import numpy as np
 from calib.common.arrays import Array, Arrays, read_only
 from calib.common.checks import one_of
 from calib.common.errors import InputError, UnsuitableData, describe, located
-from calib.common.formula import python_name, spelt_as
+from calib.common.formula import spelt_as
 from calib.common.notices import Notice
 from calib.common.wording import counted, listing, nearest
 from calib.data.dataset import Dataset
@@ -53,6 +53,8 @@ class Binding:
         return frozenset(self.columns.keys() - self.sources.keys())
 
     def take(self, index: Array) -> "Binding":
+        if index.dtype == bool and index.all():
+            return self
         return replace(
             self,
             rows=self.rows[index],
@@ -183,9 +185,8 @@ def find_sources(
         sources[spelt_as(name, model.columns)], source_doubts = source.settled(data)
         doubts += source_doubts
     outputs = model.output_names
-    listed = {python_name(name) for name in parameters}
     for name in (*outputs, *model.inputs):
-        if name in sources or python_name(name) in listed or name not in model.columns:
+        if name in sources or name not in model.columns or spelt_as(name, parameters) in parameters:
             continue
         column = data.find(name)
         if column is None or _is_taken(column, name, model, data, sources, observed=observed):
@@ -248,11 +249,11 @@ def read_columns(
     for name, column in (model.columns if observed else model.inputs).items():
         if name in sources:
             readings[name] = read_column(name, column, sources[name], data, is_output=name in outputs)
-            columns[name] = readings[name].values
+            columns[name] = read_only(readings[name].values)
         elif len(lacking) == len(outputs) if name in outputs else column.required:
             raise _missing(name, column, model, data)
         elif column.default is not None and name not in outputs:
-            columns[name] = np.full(len(data), float(column.default))
+            columns[name] = read_only(np.full(len(data), float(column.default)))
     used = {name: sources[name] for name in readings}
     stated = {name: reading.unit for name, reading in readings.items()}
     sides = {name: reading.sides for name, reading in readings.items() if reading.sides is not None}

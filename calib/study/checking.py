@@ -20,7 +20,7 @@ Section = TypeVar("Section")
 
 _WORDS: dict[object, str] = {
     str: "text in quotes",
-    int: "a whole number",
+    int: "a whole number without quotes",
     bool: "true or false",
     Sequence[str]: 'a list of texts such as ["a", "b"]',
     Sequence[int]: "a list of whole numbers",

@@ -81,6 +81,8 @@ def _parse(path: Path) -> Json:
     source = re.sub(r"\r\n?", "\n", read_text(path))
     # A word processor or a web page leaves no-break spaces where TOML allows only plain ones.
     source = source.replace("\u00a0", " ")
+    # The fence of a block that was copied from a page.
+    source = re.sub(r"\A\s*```.*|```\s*\Z", "", source)
     try:
         return tomllib.loads(source)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

@@ -95,6 +95,11 @@ def test_every_key_of_a_study_is_in_the_manual():
     assert set(keys) - {"problem", *mentioned} == set()
 
 
+def test_a_study_may_be_pasted_with_its_fence(folder):
+    Path("study.toml").write_text('```toml\ndata = "a.csv"\nmodel = "y = a*x"\n```\n')
+    assert read_study("study.toml").keys == {"data": "a.csv", "model": "y = a*x"}
+
+
 def test_a_folder_has_one_writer(folder):
     with locked(folder / "new"), pytest.raises(calib.InputError, match="another run"):
         calib.run(STUDY, out="new")
