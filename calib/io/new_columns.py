@@ -1,9 +1,11 @@
 """Adding columns to a table, and stacking unlike tables, so that messages still name each cell's place."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 from calib.common.arrays import Array
+from calib.common.errors import InputError
 from calib.common.wording import listing
 from calib.data.dataset import Dataset
 from calib.data.origin import Origin
@@ -14,7 +16,9 @@ from calib.io.stacking import stack
 
 def end_to_end(parts: Sequence[Dataset]) -> Dataset:
     name = listing(dict.fromkeys(part.name for part in parts), most=3)
-    whole = stack([Part(_as_written(part)) for part in parts], name, Options({}, ()))
+    whole = stack(
+        [Part(_as_written(_times_as_numbers(part, parts))) for part in parts], name, Options({}, ())
+    )
     # These tables are meant to differ in their columns, unlike the sheets that one of them stacks.
     theirs = {notice for part in parts for notice in part.notices}
     return replace(
@@ -67,6 +71,16 @@ def in_unit(data: Dataset, name: str, unit: str) -> Dataset:
         units={**data.units, name: unit or "-"},
         _origins={**data._origins, name: origin._replace(pieces=pieces)},
     )
+
+
+def _times_as_numbers(data: Dataset, parts: Sequence[Dataset]) -> Dataset:
+    """Clock times become seconds where another table has the same column as plain numbers."""
+    for name in list(data._times):
+        if any(name in part and part.require(name) not in part._times for part in parts):
+            # A column that cannot be read stops nothing unless it is used.
+            with suppress(InputError):
+                data = with_cells(data, name, data.numbers(name), data.unit(name))
+    return data
 
 
 def _as_written(data: Dataset) -> Dataset:

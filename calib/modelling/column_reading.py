@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -88,8 +90,22 @@ def formula_notices(name: str, source: Source, data: Dataset, fitted: bool) -> I
     if formula := source.computation:
         stated = {column: data.unit(column) for column in formula.names}
         yield from degree_hints(f"the formula of {name}", formula.radian_names, stated)
+        for (one, unit), (other, other_unit) in combinations(stated.items(), 2):
+            if _differ_in_size(unit, other_unit):
+                yield Notice(
+                    "units-mixed",
+                    f"{name} is computed from {one} in {unit} and {other} in {other_unit}, as they stand.",
+                    "Unless its formula converts one of them, add the factor.",
+                )
         for doubt in spelling_doubts(data, formula.sought if fitted else ()):
             yield Notice("text-doubtful", f"In the formula of {name}: {doubt}")
+
+
+def _differ_in_size(unit: str | None, other: str | None) -> bool:
+    """Whether two units are of one kind, as kPa and MPa are, but not equal."""
+    with suppress(InputError):
+        return bool(unit and other and not np.isclose(units.convert(1, unit, other), 1))
+    return False
 
 
 def _as_given(name: str, column: Column, source: Source, data: Dataset, *, is_output: bool) -> ColumnReading:

@@ -142,3 +142,12 @@ def test_a_lone_table_keeps_its_columns_for_other_data(folder):
     result = calib.run({"data": [table], "model": "y = a*x"}, data="b.csv")
     assert result.fits["default"]["parameters"]["a"]["value"] == approx(3)
     assert result.bands({"x": np.array([2.0])}).predicted == approx([6])
+
+
+def test_clock_times_stack_with_minutes_and_mixed_units_are_told(folder):
+    Path("a.csv").write_text("id,t,y\nA,10:00:00,1\nA,10:00:30,2\nB,11:00:00,1\nB,11:01:00,3\n")
+    Path("b.csv").write_text("id,t [min],u [m],v [mm]\nC,0,2,1\nC,2,6,1\n")
+    tables = [{"file": "a.csv"}, {"file": "b.csv", "columns": {"y": {"formula": "u - v"}}}]
+    stacked = problem({"data": tables, "model": "y = a*t + b", "group": "id"})
+    assert stacked.binding.columns["t"] == approx([0, 30, 0, 60, 0, 120])
+    assert "units-mixed" in [notice.code for notice in stacked.notices]
