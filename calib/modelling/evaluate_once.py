@@ -13,7 +13,7 @@ from calib.common.formula import Formula, spelt_as
 from calib.common.notices import Notice
 from calib.common.wording import counted, listing
 from calib.data.dataset import Data, as_dataset
-from calib.modelling.binding import ASSUMPTIONS, Binding, adapted, bind, find_sources, read_columns
+from calib.modelling.binding import ASSUMPTIONS, Binding, bind, matched, read_columns
 from calib.modelling.column_sources import parse_sources
 from calib.modelling.declaration import Declaration, Evaluation, label
 from calib.modelling.parameter import Parameter
@@ -70,9 +70,10 @@ def evaluate_once(
 ) -> Outcome:
     """Evaluate a model at its starts, which are the published values, but for the ``values`` given."""
     table = as_dataset(data)
-    sources = parse_sources(columns or {})
     given = dict(values or {})
-    form = adapted(model, table, sources, given, observed=observed)
+    matching = matched(model, table, parse_sources(columns or {}), given, observed=observed)
+    form = matching.model
+    sources = matching.sources
     binding = bind(form, table, sources, observed=observed and not has_history(form))
     if has_history(form):
         refuse_broken_paths(read_columns(form, table, sources, observed=False), binding.rows, None)
@@ -81,7 +82,7 @@ def evaluate_once(
     chosen = _chosen(form.parameters, given)
     evaluation = evaluate_at(binding, {name: np.full(1, float(value)) for name, value in chosen.items()})
     notices = [
-        *find_sources(model, table, sources, given, observed=observed)[1],
+        *matching.notices,
         *binding.notices,
         *unlisted_parameters(model, form, given),
         *review(binding, evaluation),

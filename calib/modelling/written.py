@@ -8,8 +8,7 @@ from calib.common.errors import InputError, UnsuitableData, located
 from calib.common.formula import spelt_as
 from calib.common.wording import listing
 from calib.data.dataset import Dataset
-from calib.data.names import Fallback
-from calib.modelling.binding import find_sources
+from calib.data.names import Fallback, match
 from calib.modelling.column import Column
 from calib.modelling.column_sources import Source
 from calib.modelling.declaration import Declaration, label
@@ -31,11 +30,14 @@ class Written(Declaration):
 
     def offered(self, data: Dataset, sources: Mapping[str, Source], parameters: Collection[str]) -> Self:
         """An equation whose every name became a parameter is a constant, and has surely lost its column."""
-        read = find_sources(self, data, sources, parameters, observed=True)[0]
         for output in self.output_names if self.arithmetic else ():
-            names = self.inputs_of(output)
-            guessed = [name for name in names if self._is_guessed(name, parameters)]
-            if guessed and read.keys().isdisjoint(names) and not self._is_one_constant(output):
+            unlisted = [
+                name for name in self.inputs_of(output) if spelt_as(name, parameters) not in parameters
+            ]
+            if any(self._reads(name, data, sources) for name in unlisted):
+                continue
+            guessed = [name for name in unlisted if self.fallback_of(name) == "parameter"]
+            if guessed and not self._is_one_constant(output):
                 raise UnsuitableData(
                     f"{label(self)} reads no column of {data.name}, so {output} would be a constant: it has "
                     f"no {listing(guessed, last='or')}. Its columns are {listing(data, most=30)}.\n"
@@ -55,8 +57,11 @@ class Written(Declaration):
         kept = {name: column for name, column in kept.items() if name not in moved}
         return self.altered(columns=kept, parameters={**self.parameters, **moved})
 
-    def _is_guessed(self, name: str, parameters: Collection[str]) -> bool:
-        return self.fallback_of(name) == "parameter" and spelt_as(name, parameters) not in parameters
+    def _reads(self, name: str, data: Dataset, sources: Mapping[str, Source]) -> bool:
+        others = [other for other in self.columns if other != name]
+        return spelt_as(name, sources) in sources or bool(
+            match(data, name, self.fallback_of(name), others).column
+        )
 
     def _is_one_constant(self, output: str) -> bool:
         """Whether it is as plainly meant to be a constant as ``y = a`` is."""
