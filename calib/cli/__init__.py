@@ -10,11 +10,12 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
-from calib.cli import catalogue, results, studies
+from calib.cli import catalogue, fitting, results, studies
 from calib.cli.console import show, streams, tell
 from calib.cli.soil import filter, grading, grout
 from calib.cli.sudden_ends import reporting_sudden_ends
 from calib.common.errors import FitError, InputError
+from calib.common.shell import unescaped
 from calib.common.version import __version__
 from calib.running import stopping
 
@@ -28,7 +29,14 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (studies.run, studies.fit, results.predict, studies.init, studies.check, results.report):
+for _command in (
+    fitting.fit,
+    studies.run,
+    results.predict,
+    studies.init,
+    studies.check,
+    results.report,
+):
     app.command()(_command)
 app.command("list")(catalogue.list_all)
 app.command("show")(catalogue.show_one)
@@ -72,10 +80,11 @@ def _spare_the_collector() -> None:
 
 
 def _status_of(arguments: Sequence[str] | None) -> int | str | None:
-    before = {each: signal.signal(each, _stop) for each in _STOPS}
+    handlers = {stop: signal.signal(stop, _stop) for stop in _STOPS}
+    words = [unescaped(word) for word in (sys.argv[1:] if arguments is None else arguments)]
     try:
         # On Windows typer would otherwise expand wildcards, and take lab[1].csv for lab1.csv.
-        app(arguments, prog_name="calib", windows_expand_args=False)
+        app(words, prog_name="calib", windows_expand_args=False, obj=words)
     except SystemExit as end:
         return end.code
     except (InputError, FitError) as error:
@@ -89,8 +98,8 @@ def _status_of(arguments: Sequence[str] | None) -> int | str | None:
     finally:
         stopping.requested.clear()
         stopping.saving.clear()
-        for each, handler in before.items():
-            signal.signal(each, handler)
+        for stop, handler in handlers.items():
+            signal.signal(stop, handler)
     return 0
 
 

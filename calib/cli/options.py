@@ -1,7 +1,9 @@
 """The options that several commands share, and their meaning as study keys."""
 
 import re
+import tomllib
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -19,9 +21,11 @@ Columns = Annotated[
     ),
 ]
 Group = Annotated[
-    str | None,
+    list[str] | None,
     typer.Option(
-        "--group", metavar="COLUMN", help='The column that says which rows belong together, or "none".'
+        "--group",
+        metavar="COLUMN",
+        help='The column that names the specimens, or "none". Repeat it for a key of several columns.',
     ),
 ]
 Data = Annotated[
@@ -33,8 +37,19 @@ Data = Annotated[
 Where = Annotated[
     str | None, typer.Option("--where", metavar="CONDITION", help='The rows to use, as in "depth < 10".')
 ]
+Errors = Annotated[
+    str | None,
+    typer.Option(
+        "--errors",
+        metavar="KIND",
+        help="auto allows for what the residuals show; independent is the textbook's.",
+    ),
+]
+Axis = Annotated[str | None, typer.Option("--x", metavar="NAME", help="The horizontal axis of the figures.")]
+Resume = Annotated[bool, typer.Option("--resume", help="Continue the interrupted run in the --out folder.")]
 Each = Annotated[
-    str | None, typer.Option("--each", metavar="COLUMN", help="Fit each value of this column on its own.")
+    list[str] | None,
+    typer.Option("--each", metavar="COLUMN", help="Fit each value of this column on its own."),
 ]
 Sheet = Annotated[str | None, typer.Option("--sheet", metavar="NAME", help="The sheet of a workbook.")]
 Cells = Annotated[
@@ -68,11 +83,32 @@ def column_entries(entries: Iterable[str] | None) -> dict[str, Any]:
     """``--column`` as a ``[columns]`` table. A number, with or without a unit, is a constant."""
     table: dict[str, Any] = dict(pairs("--column", entries))
     for name, entry in table.items():
-        if found := _CONSTANT.fullmatch(entry):
-            table[name] = {"value": float(found["value"])} | (
-                {"unit": found["unit"]} if found["unit"] else {}
-            )
+        if constant := _CONSTANT.fullmatch(entry):
+            table[name] = {"value": float(constant["value"])}
+            if constant["unit"]:
+                table[name]["unit"] = constant["unit"]
     return table
+
+
+def key_entry(given: list[str] | None) -> str | list[str] | None:
+    """``--group`` or ``--each`` as a study's key. A comma parts two columns, unless a space follows it."""
+    if not given:
+        return None
+    columns = as_toml(given) or [column for entry in given for column in re.split(r",(?=\S)", entry)]
+    return columns[0] if len(columns) == 1 else list(columns)
+
+
+def as_toml(given: list[str]) -> Any:
+    """A flag's value, if it is a list or a table written as in a study."""
+    if len(given) == 1 and given[0].startswith(("[", "{")):
+        with suppress(tomllib.TOMLDecodeError):
+            return tomllib.loads(f"value = {given[0]}")["value"]
+    return None
+
+
+def stated(**keys: Any) -> dict[str, Any]:
+    """The keys whose flags were given."""
+    return {key: value for key, value in keys.items() if value not in (None, {})}
 
 
 def numbers(entries: Iterable[str] | None) -> dict[str, float]:

@@ -1,32 +1,31 @@
-"""What ``calib init`` writes: a commented study, and a table that it runs on."""
+"""What ``calib init`` writes: a commented study, and the tables that it runs on."""
 
 import math
-import re
+import os
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
-import numpy as np
+import tomlkit
 
 from calib import datasets, experiments
-from calib.cli.guess_columns import propose, propose_group
-from calib.cli.user_table import UserTable, relative
+from calib.cli.sample_table import sample_table
 from calib.common import toml
 from calib.common.arrays import Json
 from calib.common.errors import InputError
 from calib.common.wording import listing
-from calib.common.writing import csv_text, write_files
+from calib.common.writing import write_files
 from calib.data.dataset import Dataset
-from calib.modelling.column import Column
 from calib.modelling.declaration import label
-from calib.modelling.evaluate_once import evaluate_once
 from calib.modelling.model import Model
 from calib.noise.residuals import residual_of
-from calib.problem.problem import Problem
-from calib.study.file import read_study
-from calib.study.model_loader import ModelLoader, is_file
+from calib.proposal.columns import match_columns
+from calib.proposal.examples import as_csv, bundled_study
+from calib.proposal.files import Files
+from calib.proposal.proposal import Proposal, propose
+from calib.study.model_loader import is_file
 
-_SAMPLE_ROWS = 24
+_STUDY = "study.toml"
 _OPTIONAL_SECTIONS = """
 # [fit]
 # driver = "auto"             # or "frugal", "least-squares", "pso", "optuna"
@@ -43,185 +42,171 @@ _OPTIONAL_SECTIONS = """
 """
 
 
-def scaffold(name: str, folder: Path, data: UserTable | None, keys: Json) -> tuple[list[Path], list[str]]:
-    """Write the files, none of which may exist. Return them, and what the user should look at.
-
-    ``keys`` are further keys of the study, of which those that are None are left out.
-    """
-    advice: list[str] = []
-    files = (
-        _from_study(name, folder, data, advice)
-        if name in experiments.names()
-        else _from_model(name, folder, data, advice)
-    )
-    for key in (key for key in keys if keys[key] is not None):
-        text = re.sub(rf"(?m)^{key} = .*\n", "", files["study.toml"])
-        first, rest = text.split("\n", 1)
-        files["study.toml"] = f"{first}\n{toml.line(key, keys[key])}\n{rest}"
-    if existing := [str(folder / file) for file in files if (folder / file).exists()]:
+def scaffold(name: str, folder: Path, keys: Json) -> tuple[list[Path], list[str]]:
+    """Write a study with these ``keys``, and overwrite nothing. Return the files, and what to look at."""
+    make = _from_study if name in experiments.names() else _from_model
+    contents, advice = make(name, folder, keys)
+    if existing := [str(folder / file) for file in contents if (folder / file).exists()]:
         raise InputError(
             f"{listing(existing)} would be overwritten. Choose another folder, or move what is there."
         )
-    write_files({folder / file: content for file, content in files.items()})
-    return [folder / file for file in files], advice
+    write_files({folder / file: content for file, content in contents.items()})
+    return [folder / file for file in contents], advice
 
 
-def _from_model(spec: str, folder: Path, data: UserTable | None, advice: list[str]) -> dict[str, str]:
-    model, files = ModelLoader(Path()).load(spec), {}
-    if data:
-        data, table = data.laid_out(model, None, advice)
-        data_path = data.entry(folder)
-    else:
-        table = _sample(model)
-        sample = "sample-synthetic.csv" if table.synthetic else "sample.csv"
-        files[sample], data_path = _as_csv(table), toml.value(sample)
-    if is_file(spec):
-        file, _, function = spec.rpartition(":")
-        spec = f"{relative(Path(file), folder)}:{function}"
-    group = (data and data.keys.get("name_as")) or propose_group(table)
-    if model.parameters:
-        model = model.adapt([name for name in model.columns if name in table], ())
+def _from_model(spec: str, folder: Path, keys: Json) -> tuple[dict[str, str], list[str]]:
+    files = Files(Path())
+    if "data" in keys:
+        proposal = propose(keys | {"model": spec}, files)
+        written = _relocated(proposal.keys, folder)
+        return {_STUDY: _commented(written, proposal)}, _advice(proposal)
+    sample = sample_table(spec, files)
+    file = "sample-synthetic.csv" if sample.synthetic else "sample.csv"
+    files.hold(file, sample)
+    proposal = propose(keys | {"model": spec, "data": file}, files)
+    written = _relocated(proposal.keys, folder) | {"data": file}
+    return {_STUDY: _commented(written, proposal), file: as_csv(sample)}, []
+
+
+def _from_study(name: str, folder: Path, keys: Json) -> tuple[dict[str, str], list[str]]:
+    document, copies = bundled_study(name, with_data="data" not in keys)
+    advice: list[str] = []
+    if "data" in keys and "data" not in document:
+        raise InputError(f"{name} is a sweep, and has no table to replace. Leave out --data.")
+    if "data" in keys:
+        del document["data"]
+        keys, advice = _suit_to_table(document, keys, folder)
+    for key, value in keys.items():
+        if key == "columns":
+            document.setdefault(key, tomlkit.table()).update({name: _inline(value[name]) for name in value})
+        else:
+            document[key] = _inline(value)
+    return {_STUDY: tomlkit.dumps(document), **copies}, advice
+
+
+def _suit_to_table(document: Any, keys: Json, folder: Path) -> tuple[Json, list[str]]:
+    """Take from a bundled study what belongs to its own table, and give the keys that suit the user's."""
+    study = document.unwrap()
+    files = Files(Path())
+    proposal = propose(keys | {"model": study["model"]}, files)
+    proposed = _relocated(proposal.keys, folder)
+    del proposed["model"]
+    for variant in study.get("variants", {}).values():
+        matching = match_columns(files.loader.load(variant.get("model", study["model"])), proposal.table, {})
+        guessed = {name: matching.sources[name] for name in matching.guessed}
+        proposed["columns"] = guessed | proposed.get("columns", {})
+    for key in ("group", "each"):
+        if key in study and key not in keys and study[key] in proposal.table:
+            proposed[key] = study[key]
+        elif key in study and key not in keys and "group" in proposed:
+            proposed[key] = proposed["group"]
+        elif key in study:
+            del document[key]
+    advice = _advice(proposal)
+    if "validate" in study and not _can_hold_out(study["validate"], proposed.get("group"), proposal.table):
+        document["validate"].clear()
+        advice.append("Each specimen is left out in turn, or else a fifth of the rows.")
+    if study.get("plot", {}).get("by", next(iter(proposal.table))) not in proposal.table:
+        del document["plot"]["by"]
+    if "columns" in study:
+        advice.append("The study maps its own columns. Correct [columns] to suit your table.")
+    return proposed, advice
+
+
+def _can_hold_out(validate: Json, group: Any, table: Dataset) -> bool:
+    column = validate.get("by", group)
+    if not isinstance(column, str) or column not in table:
+        return False
+    return "holdout" not in validate or not set(validate["holdout"]).isdisjoint(table.labels(column))
+
+
+def _advice(proposal: Proposal) -> list[str]:
+    advice = [guess.finding for guess in proposal.guesses]
+    if isinstance(data := proposal.keys["data"], dict) and data.keys() - {"file"}:
+        advice.append(f"Proposed under data: {', '.join(toml.lines(data | {'file': None}))}.")
+    if advice:
+        advice.append("All that is only proposed. Check it in the study.")
+    advice += [f"{question.text} Settle it in the study." for question in proposal.questions]
+    return advice
+
+
+def _commented(keys: Json, proposal: Proposal) -> str:
+    model = proposal.model.adapt(list(proposal.matching.found), ())
+    residual = residual_of(model.residual, model.output_names[0]).name
+    grouped = keys.get("group", "none") != "none"
     lines = [
-        f"title = {toml.value(model.title or label(model))}",
-        f"data = {data_path}  # relative to this file" + ("" if data else "; put your own table's name here"),
-        f"model = {toml.value(spec)}",
-        f"{'' if group else '# '}group = {toml.value(group or 'specimen')}  # the column that says which "
-        "rows belong together",
-        f'# residual = "{residual_of(model.residual, model.output_names[0]).name}"  '
-        '# the model\'s own; or "absolute", '
-        '"relative", "log"',
+        toml.line("title", model.title or label(model)),
+        toml.line("data", keys["data"]) + "  # relative to this file",
+        *toml.lines({key: keys.get(key) for key in ("join", "where", "model", "each")}),
+        (toml.line("group", keys["group"]) if "group" in keys else '# group = "specimen"')
+        + "  # the column that says which rows belong together",
+        f'# residual = "{residual}"  # the model\'s own; or "absolute", "relative", "log"',
         "",
-        *_column_lines(model, table, advice),
+        "[columns]  # the model's name = your table's; equal names need no line",
+        *_column_lines(model, keys.get("columns", {}), proposal),
         "",
         "[parameters]  # a table frees a parameter, a number fixes it, and a formula in quotes ties it",
         *_parameter_lines(model),
-        "",
-        "[validate]  # judge the model on rows that it was not fitted to",
-        'folds = "groups"' if group else f"folds = {max(2, min(5, len(table)))}",
     ]
-    if data and group:
-        advice.append(f'"{group}" is proposed as the group. Change it if other rows belong together.')
-    return {"study.toml": "\n".join(lines) + "\n" + _OPTIONAL_SECTIONS, **files}
+    if "each" not in keys:
+        folds = "groups" if grouped else max(2, min(5, len(proposal.table)))
+        lines += [
+            "",
+            "[validate]  # judge the model on rows that it was not fitted to",
+            toml.line("folds", folds),
+        ]
+    return "\n".join(lines) + "\n" + _OPTIONAL_SECTIONS
 
 
-def _from_study(name: str, folder: Path, data: UserTable | None, advice: list[str]) -> dict[str, str]:
-    study, files = read_study(name), {}
-    text = experiments.path(name).read_text(encoding="utf-8")
-    for file in re.findall(r'^candidates = "(.+?)"', text, flags=re.MULTILINE):
-        files[file] = (study.folder / file).read_text(encoding="utf-8")
-    bundled, data_path = study.keys.get("data"), None
-    if data:
-        if bundled is None:
-            raise InputError(f"{name} is a sweep, and has no table to replace. Leave out --data.")
-        model = ModelLoader(Path()).load(study.keys["model"])
-        data, table = data.laid_out(model, study.keys.get("group") or study.keys.get("each"), advice)
-        data_path = data.entry(folder)
-        if "columns" not in study.keys:
-            text = "\n".join([text, *_column_lines(model, table, advice), ""])
-        else:
-            advice.append("The study maps its own columns. Correct [columns] to suit your table.")
-        text = _regrouped(text, study.keys.get("group"), table, advice)
-    elif bundled and "download" not in datasets.about(bundled):
-        files[f"{bundled}.csv"], data_path = _as_csv(datasets.load(bundled)), toml.value(f"{bundled}.csv")
-    if data_path:
-        text = re.sub(r"(?m)^data = .*$", lambda _: f"data = {data_path}", text, count=1)
-    return {"study.toml": text, **files}
-
-
-def _regrouped(text: str, group: str | None, table: Dataset, advice: list[str]) -> str:
-    """A bundled study's groups and holdout, made to suit another table."""
-    if group is None or group in table:
-        held = re.search(r"(?m)^holdout = (.*)$", text)
-        if (
-            group is None
-            or held is None
-            or any(toml.value(each) in held[1] for each in set(table.labels(group)))
-        ):
-            return text
-    proposed = group if group in table else propose_group(table)
-    advice.append(
-        f'Each "{proposed}" is left out in turn.'
-        if proposed
-        else "No group column was found, so rows are split into 5 folds."
-    )
-    text = re.sub(
-        r"(?m)^group = .*$",
-        lambda _: f"group = {toml.value(proposed)}" if proposed else '# group = "specimen"',
-        text,
-    )
-    text = re.sub(rf"(?m)^by = {re.escape(toml.value(group))}.*\n", "", text)
-    return re.sub(r"(?m)^(holdout|folds) = .*$", 'folds = "groups"' if proposed else "folds = 5", text)
-
-
-def _column_lines(model: Model, table: Dataset, advice: list[str]) -> list[str]:
-    proposals, missing = propose(model, table), []
-    lines = ["[columns]  # the model's name = your table's; equal names need no line"]
+def _column_lines(model: Model, entries: Json, proposal: Proposal) -> Iterator[str]:
+    answers = {question.name: question.answer for question in proposal.questions}
+    for name, entry in entries.items():
+        yield toml.line(name, entry) + ("  # proposed: check it" if name in proposal.matching.guessed else "")
     for name, column in model.columns.items():
-        about, unit = column.meaning or name, column.unit or None
-        if name in proposals:
-            lines.append(f"{toml.line(name, proposals[name]._asdict())}  # proposed: check it")
-        elif name in table or column.default is None:
-            lines.append(f"# {toml.line(name, {'column': table.find(name) or '?', 'unit': unit})}  # {about}")
-            missing += [name] if name not in table and column.required and model.parameters else []
+        if name in entries:
+            continue
+        if name in proposal.matching.found or column.default is None:
+            entry = {"column": answers.get(name) or proposal.table.find(name) or "?"}
         else:
-            lines.append(f"# {toml.line(name, {'value': column.default, 'unit': unit})}  # {about}")
-    if proposals:
-        advice.append(
-            f"Columns are proposed for {listing(proposals)}, from their names. Check them and their units."
-        )
-    if missing:
-        advice.append(
-            f'No column was found for {listing(missing)}. Replace each "?" under [columns], and remove its #.'
-        )
-    return lines
+            entry = {"value": column.default}
+        unit = None if answers.get(name) else column.unit or None
+        yield f"# {toml.line(name, entry | {'unit': unit})}  # {column.meaning or name}"
 
 
 def _parameter_lines(model: Model) -> Iterator[str]:
-    for name, each in model.parameters.items():
-        keys = {key: value for key in ("start", "min", "max") if math.isfinite(value := getattr(each, key))}
-        keys |= {"scale": "log"} if each.scale == "log" else {}
-        about = "; ".join(filter(None, [each.meaning, each.unit, "fixed unless you free it" * each.fixed]))
-        yield f"# {toml.line(name, keys)}" + (f"  # {about}" if about else "")
+    for name, parameter in model.parameters.items():
+        limits = {"start": parameter.start, "min": parameter.min, "max": parameter.max}
+        keys: Json = {key: value for key, value in limits.items() if math.isfinite(value)}
+        if parameter.scale == "log":
+            keys["scale"] = "log"
+        about = [parameter.meaning, parameter.unit, "fixed unless you free it" if parameter.fixed else ""]
+        yield f"# {toml.line(name, keys)}  # {'; '.join(filter(None, about))}".removesuffix("  # ")
 
 
-def _sample(model: Model) -> Dataset:
-    """A table made from the model itself, or a bundled one where the model states no ranges to draw from."""
-    required = {name: column for name, column in model.inputs.items() if column.required}
-    if not model.parameters:
-        raise InputError(
-            f"{label(model)} does not say which of its names are columns. Give your table with --data."
-        )
-    if not all(column.valid for column in required.values()):
-        for name in datasets.names():
-            with suppress(InputError):
-                if "download" not in datasets.about(name):
-                    return Problem(model, datasets.load(name)).data
-    rng = np.random.default_rng(0)
-    inputs = {
-        name: _rounded(np.sort(_draw(column, rng)) if len(required) == 1 else _draw(column, rng))
-        for name, column in required.items()
-    }
-    exact = evaluate_once(model, inputs).outputs
-    outputs = {name: _rounded(each * rng.normal(1, 0.02, _SAMPLE_ROWS)) for name, each in exact.items()}
-    units = {name: unit for name in (*inputs, *outputs) if (unit := model.columns[name].unit)}
-    possible = [np.isfinite(each) & ~model.columns[name].impossible(each) for name, each in outputs.items()]
-    return Dataset({**inputs, **outputs}, units=units, synthetic=True).take(np.all(possible, axis=0))
+def _relocated(keys: Json, folder: Path) -> Json:
+    """The keys with their paths counted from the study's folder."""
+    moved = keys | {"data": _relative(keys["data"], folder)}
+    if "join" in keys:
+        moved["join"] = [entry | {"data": _relative(entry["data"], folder)} for entry in keys["join"]]
+    if is_file(keys["model"]):
+        file, _, function = keys["model"].rpartition(":")
+        moved["model"] = f"{_relative(file, folder)}:{function}"
+    return moved
 
 
-def _draw(column: Column, rng: np.random.Generator) -> np.ndarray:
-    limit = column.below if column.max is None else column.max
-    low, high = column.valid or ((1, 10) if limit is None else (0.3 * limit, 0.45 * limit))
-    return (
-        np.exp(rng.uniform(math.log(low), math.log(high), _SAMPLE_ROWS))
-        if low > 0
-        else rng.uniform(low, high, _SAMPLE_ROWS)
-    )
+def _relative(data: Any, folder: Path) -> Any:
+    if isinstance(data, dict):
+        return data | {"file": _relative(data["file"], folder)}
+    if isinstance(data, list):
+        return [_relative(file, folder) for file in data]
+    if data in datasets.names() and not Path(data).is_file():
+        return data
+    try:
+        return Path(os.path.relpath(data, folder)).as_posix()
+    except ValueError:
+        # On Windows there is no relative path to another drive.
+        return Path(data).absolute().as_posix()
 
 
-def _rounded(values: np.ndarray) -> np.ndarray:
-    return np.array([float(f"{value:.4g}") for value in values])
-
-
-def _as_csv(table: Dataset) -> str:
-    mark = {"origin": ["synthetic"] * len(table)} if table.synthetic else {}
-    return csv_text({table.header(name): table.labels(name) for name in table} | mark)
+def _inline(value: Any) -> Any:
+    return tomlkit.value(toml.value(value))

@@ -1,4 +1,4 @@
-"""``calib run``, ``fit``, ``init`` and ``check``."""
+"""``calib run``, ``init`` and ``check``."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -6,13 +6,13 @@ from typing import Annotated, Any
 import typer
 
 from calib.cli import options as shared
-from calib.cli.console import AsJson, Out, Set, results_only, show, show_json, tell_notices
+from calib.cli.console import AsJson, Out, results_only, show, show_json, tell_notices
 from calib.cli.run_and_show import run_and_show
 from calib.cli.table_flags import reads_table
 from calib.common.errors import InputError
+from calib.common.shell import command_line
 
 Study = Annotated[str, typer.Argument(metavar="STUDY", help="A study file, or a bundled study's name.")]
-Resume = Annotated[bool, typer.Option("--resume", help="Continue the interrupted run in the --out folder.")]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")
 ]
@@ -28,11 +28,13 @@ def run(
     column: shared.Columns = None,
     group: shared.Group = None,
     each: shared.Each = None,
+    errors: shared.Errors = None,
+    x: shared.Axis = None,
     driver: shared.Driver = None,
     seed: shared.Seed = None,
     jobs: shared.Jobs = None,
     out: Out = None,
-    resume: Resume = False,
+    resume: shared.Resume = False,
     scheduler: Scheduler = None,
     result: shared.SavedResult = None,
     variant: shared.Variant = None,
@@ -50,57 +52,14 @@ def run(
 
     with results_only():
         swept = load(result).predictor(variant) if result else None
-        columns, keys = shared.column_entries(column), {"where": where, "each": each}
-        work = prepare(read_study(study), Overrides(data, driver, seed, columns, group, reading, keys), swept)
+        written = read_study(study)
+        plot = {**written.keys.get("plot", {}), "x": x} if x else None
+        keys = shared.stated(where=where, each=shared.key_entry(each), errors=errors, plot=plot)
+        columns = shared.column_entries(column)
+        work = prepare(
+            written, Overrides(data, driver, seed, columns, shared.key_entry(group), reading, keys), swept
+        )
     run_and_show(work, out, jobs, as_json, resume, scheduler)
-
-
-@reads_table
-def fit(
-    data: Annotated[
-        list[str],
-        typer.Argument(metavar="DATA", help="A table, several to stack, or a bundled dataset's name."),
-    ],
-    *,
-    model: Annotated[
-        list[str],
-        typer.Option(
-            "--model", metavar="MODEL", help='A name, file.py:name, or "y = a*x + b" for each output.'
-        ),
-    ],
-    column: shared.Columns = None,
-    group: shared.Group = None,
-    set_: Set = None,
-    residual: Annotated[str | None, typer.Option(metavar="SCALE", help="absolute, relative or log.")] = None,
-    sigma: Annotated[str | None, typer.Option(metavar="COLUMN", help="Known standard deviations.")] = None,
-    reading: dict[str, Any],
-    where: shared.Where = None,
-    each: shared.Each = None,
-    driver: shared.Driver = None,
-    seed: shared.Seed = None,
-    jobs: shared.Jobs = None,
-    out: Out = None,
-    resume: Resume = False,
-    as_json: AsJson = False,
-) -> None:
-    """Fit one model to a table, with no study file. --set fixes a parameter."""
-    from calib.study.file import StudyFile
-    from calib.study.overrides import Overrides
-    from calib.study.preparing import prepare
-
-    keys: dict[str, Any] = {
-        "data": shared.data_entry(data, reading),
-        "where": where,
-        "each": each,
-        "model": model if model[1:] else model[0],
-        "parameters": shared.numbers(set_) or None,
-        "residual": residual,
-        "sigma": sigma and shared.column_entries([f"sigma={sigma}"])["sigma"],
-    }
-    with results_only():
-        overrides = Overrides(None, driver, seed, shared.column_entries(column), group)
-        work = prepare(StudyFile({}, Path(), "").changed(**keys), overrides)
-    run_and_show(work, out, jobs, as_json, resume, None)
 
 
 @reads_table
@@ -114,24 +73,29 @@ def init(
     ] = None,
     reading: dict[str, Any],
     where: shared.Where = None,
+    column: shared.Columns = None,
+    group: shared.Group = None,
     each: shared.Each = None,
 ) -> None:
     """Write a commented study, and a sample table, that run as they are."""
     from calib.cli.scaffold import scaffold
-    from calib.cli.user_table import UserTable
 
     if reading and not data:
-        raise InputError(
-            f"--{next(iter(reading)).replace('_', '-')} is for your own table. Name it with --data."
-        )
-    given = UserTable(data, reading) if data else None
-    written, advice = scaffold(name, folder, given, {"where": where, "each": each})
-    tell_notices(advice)
-    study = f'"{folder / "study.toml"}"'
-    show(
-        f"Wrote {', '.join(map(str, written))}.\nNext: calib check {study}\nThen: calib run {study} --out "
-        "results"
+        flag = next(iter(reading)).replace("_", "-")
+        raise InputError(f"--{flag} is for your own table. Name it with --data.")
+    keys = shared.stated(
+        data=data and shared.data_entry(data, reading),
+        where=where,
+        columns=shared.column_entries(column),
+        group=shared.key_entry(group),
+        each=shared.key_entry(each),
     )
+    written, advice = scaffold(name, folder, keys)
+    tell_notices(advice)
+    study = (folder / "study.toml").as_posix()
+    show(f"Wrote {', '.join(map(str, written))}.")
+    show("Next: " + command_line(["calib", "check", study]))
+    show("Then: " + command_line(["calib", "run", study, "--out", "results"]))
 
 
 @reads_table
@@ -159,17 +123,19 @@ def check(
     if is_table(study[0]):
         if data or column or each:
             raise InputError(f"{study[0]} is a table, and --data, --column and --each are for a study.")
-        keys = {"data": shared.data_entry(study, reading), "group": group, "where": where}
-        facts = table_facts(study_table({key: value for key, value in keys.items() if value}, Path()))
+        keys = shared.stated(
+            data=shared.data_entry(study, reading), group=shared.key_entry(group), where=where
+        )
+        facts = table_facts(study_table(keys, Path()))
         return show_json(facts) if as_json else show(table_text(facts))
     if study[1:]:
         raise InputError(f"{study[0]} is a study. Give its table as --data {study[1]}.")
     with results_only():
-        columns, keys = shared.column_entries(column), {"where": where, "each": each}
-        found = inspection(
-            prepare(read_study(study[0]), Overrides(data, None, None, columns, group, reading, keys))
-        )
-    show_json(found) if as_json else show(inspection_text(found))
-    if failure := failed_trial(found):
+        keys = shared.stated(where=where, each=shared.key_entry(each))
+        columns = shared.column_entries(column)
+        overrides = Overrides(data, None, None, columns, shared.key_entry(group), reading, keys)
+        facts = inspection(prepare(read_study(study[0]), overrides))
+    show_json(facts) if as_json else show(inspection_text(facts))
+    if failure := failed_trial(facts):
         raise InputError(failure)
     return None

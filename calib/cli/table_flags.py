@@ -3,13 +3,12 @@
 import functools
 import inspect
 import re
-import tomllib
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Annotated, Any
 
 import typer
 
+from calib.cli.options import as_toml
 from calib.common.errors import InputError
 
 
@@ -31,6 +30,7 @@ _FLAGS = {
     "fill": _flag(list[str], "--fill", "COLUMN", "A column whose value is written only on its first row."),
     "melt": _flag(list[str], "--melt", "KEY=NAME", "For a wide table: keep=COLUMN, and value_as=NAME."),
     "name_as": _flag(str, "--name-as", "COLUMN", "A new column for each row's file, sheet, column or block."),
+    "keep_rows": _flag(list[str], "--keep-rows", "8,15", "Rows to read although they look like summaries."),
 }
 _COMMA = re.compile(r",(?![^\[(]*[\])])")
 
@@ -38,17 +38,22 @@ _COMMA = re.compile(r",(?![^\[(]*[\])])")
 def reads_table(command: Callable[..., None]) -> Callable[..., None]:
     """Put the flags in the place of a command's ``reading`` argument, which gets them as keys."""
     parameters = []
-    for each in inspect.signature(command).parameters.values():
-        flags = [each.replace(name=key, annotation=kind, default=None) for key, kind in _FLAGS.items()]
-        parameters += flags if each.name == "reading" else [each]
+    for parameter in inspect.signature(command).parameters.values():
+        if parameter.name == "reading":
+            parameters += [
+                parameter.replace(name=key, annotation=_FLAGS[key], default=None) for key in _FLAGS
+            ]
+        else:
+            parameters.append(parameter)
 
     @functools.wraps(command)
     def with_flags(**arguments: Any) -> None:
-        given = {key: arguments.pop(key) for key in _FLAGS}
-        command(**arguments, reading={key: _value(key, v) for key, v in given.items() if v not in (None, [])})
+        flags = {key: arguments.pop(key) for key in _FLAGS}
+        reading = {key: _value(key, given) for key, given in flags.items() if given not in (None, [])}
+        command(**arguments, reading=reading)
 
     vars(with_flags)["__signature__"] = inspect.Signature(parameters)
-    with_flags.__annotations__ = {each.name: each.annotation for each in parameters}
+    with_flags.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return with_flags
 
 
@@ -56,34 +61,32 @@ def _value(key: str, given: Any) -> Any:
     """A list may be given by repeating its flag, with commas, or as a study would write it."""
     if not isinstance(given, list):
         return given
-    if (value := _as_toml(given)) is not None:
+    if (value := as_toml(given)) is not None:
         return value
     if key == "melt":
         return _melt(given)
-    # A sheet's name may hold a comma.
-    return (given[0] if len(given) == 1 else given) if key == "sheet" else _items(given)
-
-
-def _as_toml(given: list[str]) -> Any:
-    if len(given) == 1 and given[0].startswith(("[", "{")):
-        with suppress(tomllib.TOMLDecodeError):
-            return tomllib.loads(f"value = {given[0]}")["value"]
-    return None
+    if key == "keep_rows":
+        return [int(row) if row.isdecimal() else row for entry in given for row in _items([entry])]
+    if key == "sheet":
+        # A sheet's name may hold a comma.
+        return given[0] if len(given) == 1 else given
+    return _items(given)
 
 
 def _items(given: list[str]) -> list[str]:
     return [item.strip() for item in _COMMA.split(given[0])] if len(given) == 1 else given
 
 
-def _melt(entries: list[str]) -> dict[str, Any]:
-    found: dict[str, list[str]] = {"keep": [], "value_as": []}
-    for entry in (part for each in entries for part in re.split(r"[,;]\s*(?=(?:keep|value.as)\s*=)", each)):
+def _melt(given: list[str]) -> dict[str, Any]:
+    kept, melt = [], {}
+    for entry in (part for flag in given for part in re.split(r"[,;]\s*(?=(?:keep|value.as)\s*=)", flag)):
         key, _, value = (part.strip() for part in entry.partition("="))
-        if key.replace("-", "_") not in found or not value:
+        if value and key == "keep":
+            kept.append(value)
+        elif value and key in ("value_as", "value-as"):
+            melt["value_as"] = value
+        else:
             raise InputError(
                 f'--melt "{entry}" cannot be read. Write it as --melt keep=stress --melt value_as=void_ratio.'
             )
-        found[key.replace("-", "_")].append(value)
-    return {"keep": _as_toml(found["keep"]) or _items(found["keep"])} | (
-        {"value_as": found["value_as"][-1]} if found["value_as"] else {}
-    )
+    return {"keep": as_toml(kept) or _items(kept), **melt}

@@ -5,7 +5,7 @@ The answer decides errors and folds unasked, so a column counts only if its head
 
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -22,6 +22,8 @@ _HEADINGS = {
     "|numune|образец|проба|样品|土样",
     "hole": "(bore|drill)?hole|boring|bh|loca|(trial|test)?pit|site|project|bohrung|bohrloch|sondage|forage"
     "|sondeo|sondagem|sondaggio|钻孔",
+    "id": "(soil|lab)(id|no|nr|number|ref)|id|identifier",
+    "soil": "soil|material|mix|boden",
     "place": "location|(sample|samp|specimen|spec)?(depth|dpth|top)|tiefe|profondeur|profundidad",
 }
 _NUMBERING = (
@@ -29,7 +31,7 @@ _NUMBERING = (
     "|soil|lab|laboratory|de"
 )
 # The kinds of column that can name specimens, the likeliest first.
-_PREFERRED = ("specimen", "test", "sample", "stacked", "id")
+SPECIMEN_KINDS = ("specimen", "test", "sample", "stacked", "id")
 # A column headed "test" or "sample" may say what sort each is, and not which.
 _SORT = re.compile(
     r"(?i)triaxial|oedometer|isotropic|(un)?drained|c[ik]?[du]|uu|(constant|falling).head|(un)?disturbed"
@@ -39,7 +41,9 @@ _DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{4}|\d{4}-\d\d-\d\d([ T].*)?")
 _HOLE = re.compile(r"(?i)(bh|tp|ws|dh|kb|cpt|borehole)[-_ ]?\d+[a-z]?")
 
 
-def specimen_column(data: Dataset, used: Collection[str] = ()) -> str | None:
+def specimen_column(
+    data: Dataset, used: Collection[str] = (), kinds: Sequence[str] = SPECIMEN_KINDS
+) -> str | None:
     """The table's own column of specimen names, if it has one that is not among the ``used`` columns.
 
     It has two names or more, and some name has several rows. Fewer than half of its cells may be empty.
@@ -49,13 +53,13 @@ def specimen_column(data: Dataset, used: Collection[str] = ()) -> str | None:
         if column in used:
             continue
         kind = heading_kind(column)
-        if kind not in _PREFERRED and position == 0 and _names_stacked_tables(data, column):
+        if kind not in kinds and position == 0 and _names_stacked_tables(data, column):
             kind = "stacked"
-        if kind not in _PREFERRED or not _holds_repeated_names(data, column):
+        if kind not in kinds or not _holds_repeated_names(data, column):
             continue
         counts_rows = _counts_rows(data.labels(column))
         if not (counts_rows and kind == "id"):
-            ranks[column] = (counts_rows, _PREFERRED.index(kind))
+            ranks[column] = (counts_rows, kinds.index(kind))
     return min(ranks, key=ranks.__getitem__, default=None)
 
 
@@ -65,7 +69,7 @@ def joined_by(data: Dataset, group: str, used: Collection[str] = ()) -> str | No
     A group of another sort, such as a stratum, is meant to join samples, and so has no such column.
     """
     group_kind = heading_kind(group)
-    if group_kind not in _PREFERRED:
+    if group_kind not in SPECIMEN_KINDS:
         return None
     others = [column for column in data if column != group and column not in used]
     holes = [column for column in others if _names_holes(data, column)]
@@ -91,12 +95,12 @@ def joined_by(data: Dataset, group: str, used: Collection[str] = ()) -> str | No
 
 @lru_cache(maxsize=4096)
 def heading_kind(heading: str) -> str | None:
-    """What a heading says that its column names: a key of ``_HEADINGS``, or "id" if it does not say what."""
+    """What a heading says that its column names: a key of ``_HEADINGS``, if any."""
     letters = re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", heading)).casefold()
     for kind, words in _HEADINGS.items():
         if re.fullmatch(f"({_NUMBERING})*({words})({_NUMBERING})*", letters):
             return kind
-    return "id" if re.fullmatch("(soil|lab)?(id|identifier)|(soil|lab)(no|nr|number|ref)", letters) else None
+    return None
 
 
 def _holds_repeated_names(data: Dataset, column: str) -> bool:
