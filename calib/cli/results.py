@@ -99,6 +99,7 @@ def report(
     from calib.report.export import FORMATS, table_files
     from calib.report.figures.style import figure_bytes
     from calib.report.html import report_html
+    from calib.study.output_folder import locked
     from calib.study.result import load
 
     saved, folder = load(result), out or (result if result.is_dir() else result.parent)
@@ -110,5 +111,6 @@ def report(
         files |= {f"{name}.{image}": figure_bytes(each, image) for name, each in saved.figures().items()}
     if sheet:
         files |= table_files(saved.record, sheet)
-    write_files({page.parent / name: content for name, content in files.items()})
+    with locked(page.parent):
+        write_files({page.parent / name: content for name, content in files.items()})
     tell("\n".join(f"Wrote {page.parent / name}" for name in files))

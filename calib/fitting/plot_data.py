@@ -1,49 +1,45 @@
 """The points, curves and bands that figures draw, kept in the result so that no model need run again."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from calib.common.arrays import Array, Json, codes_of, plain, rows_by_code
-from calib.common.checks import one_of, table_of, text
+from calib.common.checks import one_of, text
 from calib.common.errors import InputError, located
 from calib.data.dataset import Dataset
+from calib.fitting.panel_data import add_held_out_panels, outline, panel_record
 from calib.inference.information import Loadings
+from calib.modelling.declaration import Declaration
 from calib.modelling.paths import has_history
 from calib.prediction.bands import Bands
 from calib.prediction.predictor import Predictor
 from calib.problem.problem import Problem
 from calib.problem.response import Response
-from calib.report.figures.axes import can_typeset
 from calib.schema.parts import AxisRecord
-from calib.schema.series import DrawnRecord, PlotRecord
+from calib.schema.series import DrawnRecord, PanelRecord, PlotRecord
+from calib.schema.study import PlotSection
 
 MOST_POINTS = 3000
 _MOST_CURVES = 30
+_FEWEST_IN_A_STAGE = 3
 _CURVE_POINTS = 60
 _PATH_POINTS = 300
 
 
 @dataclass(frozen=True)
-class Plot:
-    """The keys of a study's ``[plot]`` table."""
-
-    x: str | None = None
-    by: str | None = None
-    xscale: str | None = None
-    yscale: str | None = None
-    labels: Mapping[str, str] = field(default_factory=dict)
-
+class Plot(PlotSection):
     def __post_init__(self) -> None:
-        for key in ("x", "by", "xscale", "yscale"):
-            if (value := getattr(self, key)) is not None:
-                text(f"plot.{key}", value)
-                one_of(f"plot.{key}", value, ("linear", "log")) if key.endswith("scale") else None
-        for name, written in table_of("plot.labels", self.labels).items():
+        for key, scale in (("xscale", self.xscale), ("yscale", self.yscale)):
+            if scale is not None:
+                one_of(f"plot.{key}", scale, ("linear", "log"))
+        for name, written in self.labels.items():
+            from calib.report.figures.axes import can_typeset
+
             if not can_typeset(text(f"plot.labels.{name}", written)):
                 raise InputError(
                     f"plot.labels.{name}: what {written} has between its dollar signs cannot be set as "
@@ -69,8 +65,21 @@ class Drawing:
         for response, place in zip(self.problem.responses, self.problem.places, strict=True):
             axis, along, by = axes(self.problem, plot.x, plot.by, response.output)
             drawn = self._output(response, place, axis["name"], along, by)
-            series[response.output] = {"x": axis, "by": by, **drawn, "held_out": None, "misfits": []}
-        return {**undrawn(plot), "series": plain(series)}
+            series[response.output] = {"x": axis, "by": by, **drawn, "held_out": None}
+        return {**undrawn(plot), "series": plain(series), "panels": self._panels()}
+
+    def _panels(self) -> list[PanelRecord]:
+        problem = self.problem
+        if type(problem.model).panels is Declaration.panels:
+            return []
+        # Held-out groups may have values of their own, which the fit knows nothing of.
+        fitted = problem.space.names == self.predictor.space.names
+        binding, evaluation = problem.bound.evaluation(
+            self.predictor.x if fitted else problem.space.start, self.predicted
+        )
+        labels = problem.data.labels(problem.group)[binding.rows] if problem.group else None
+        with np.errstate(all="ignore"):
+            return [panel_record(panel, evaluation, labels) for panel in problem.model.panels(evaluation)]
 
     def _output(self, response: Response, place: slice, x: str, along: Array, by: str | None) -> Json:
         problem, predicted = self.problem, self.predicted[place]
@@ -79,7 +88,12 @@ class Drawing:
         shown, (names, codes) = thinned(residuals), codes_of(groups)
         drawable = len(names) <= _MOST_CURVES and (x in problem.model.inputs or has_history(problem.model))
         members = zip(names, rows_by_code(codes), strict=True) if drawable else ()
-        curves = {name: self._curve(response, place, x, along, rows) for name, rows in members}
+        curves = [
+            {"group": name, **curve}
+            for name, rows in members
+            for stage in self._stages(response, x, rows, _MOST_CURVES // len(names))
+            if (curve := self._curve(response, place, x, along, stage))
+        ]
         return {
             "rows": len(response),
             "points": {
@@ -90,10 +104,51 @@ class Drawing:
                 "predicted": predicted[shown],
                 "residual": residuals[shown],
                 "side": np.zeros(len(shown), int),
-                "inputs": {},
+                "inputs": self._inputs(response.rows[shown], x, by),
             },
-            "curves": [{"group": name, **curve} for name, curve in curves.items() if curve],
+            "curves": curves,
+            "misfits": list(self._misfits(response, residuals)),
         }
+
+    def _inputs(self, rows: Array, x: str, by: str | None) -> Json:
+        """The rest of what the table says of these rows: their specimen, and the inputs read from it."""
+        problem = self.problem
+        named = (
+            {problem.group: problem.data.labels(problem.group)[rows]}
+            if problem.group and problem.group != by
+            else {}
+        )
+        sources = problem.binding.sources
+        read = [name for name in problem.model.inputs if name in sources and sources[name].value is None]
+        return named | {name: problem.binding.at(name, rows) for name in read if name != x}
+
+    def _misfits(self, response: Response, residuals: Array) -> Iterator[Json]:
+        """Each test's error, where the groups are tests."""
+        problem = self.problem
+        if problem.group and (has_history(problem.model) or problem.model.weights == "tests"):
+            names, codes = codes_of(problem.data.labels(problem.group)[response.rows])
+            for name, rows in zip(names, rows_by_code(codes), strict=True):
+                rmse = np.sqrt(np.mean(residuals[rows] ** 2))
+                yield {"group": name, "n": len(rows), "rmse": rmse, "held_out": False}
+
+    def _other_inputs(self, response: Response, x: str) -> list[str]:
+        inputs = self.problem.model.inputs_of(response.output)
+        return [name for name in inputs if name in self.problem.binding.columns and name != x]
+
+    def _stages(self, response: Response, x: str, members: Array, most: int) -> list[Array]:
+        """A group's readings, parted where other inputs were held at a few settings while x was varied."""
+        if has_history(self.problem.model):
+            return [members]
+        rows = response.rows[members]
+        others = [self.problem.binding.at(name, rows) for name in self._other_inputs(response, x)]
+        codes = np.zeros(len(rows), int)
+        for values in others:
+            settings, setting = np.unique(values, return_inverse=True)
+            codes = np.unique(codes * len(settings) + setting, return_inverse=True)[1]
+            if codes.max() >= most:
+                return [members]
+        staged = np.bincount(codes).min() >= _FEWEST_IN_A_STAGE
+        return [members[stage] for stage in rows_by_code(codes)] if staged else [members]
 
     def _curve(self, response: Response, place: slice, x: str, along: Array, members: Array) -> Json | None:
         """One group's fitted line. There is none if other inputs scatter its predictions."""
@@ -103,11 +158,7 @@ class Drawing:
         order = members[np.argsort(along[response.rows[members]], kind="stable")]
         rows = response.rows[order]
         ordered = along[rows]
-        others = {
-            name: binding.at(name, rows)
-            for name in problem.model.inputs_of(response.output)
-            if name in binding.columns and name != x
-        }
+        others = {name: binding.at(name, rows) for name in self._other_inputs(response, x)}
         levels = {column: problem.data.labels(column)[rows] for column in problem.space.levels}
         if ordered[0] == ordered[-1] or not all(map(_steady, levels.values())):
             return None
@@ -137,7 +188,7 @@ class Drawing:
         unbanded = self.loadings is None and self.predictor.precision.information is not None
         if self.free_to_call and (unbanded or len(steps) > len(members)):
             with suppress(InputError):
-                bands, steps = self._all_steps[response.output], steps[_outline(along[steps])]
+                bands, steps = self._all_steps[response.output], steps[outline(along[steps], _PATH_POINTS)]
                 at = np.searchsorted(simulated, steps)
                 return _line(
                     along[steps], bands.predicted[at], bands.confidence[at].T, bands.prediction[at].T
@@ -155,7 +206,7 @@ class Drawing:
     def _through(self, response: Response, place: slice, along: Array, order: Array) -> Json:
         """The line through the predictions of these readings."""
         along = along[response.rows]
-        order = order[_outline(along[order])]
+        order = order[outline(along[order], _PATH_POINTS)]
         predicted, sigma = self.predicted[place][order], response.noise.sigma
         with np.errstate(all="ignore"):
             ends = self.predictor.precision.bands(
@@ -181,6 +232,10 @@ def add_held_out(entry: DrawnRecord, held: Drawing) -> None:
     for output, series in drawn["series"].items():
         if output in entry["series"]:
             entry["series"][output]["held_out"] = {**series["points"], "curves": series["curves"]}
+            entry["series"][output]["misfits"] += [
+                {**misfit, "held_out": True} for misfit in series["misfits"]
+            ]
+    add_held_out_panels(entry["panels"], drawn["panels"])
 
 
 def axes(
@@ -197,9 +252,7 @@ def axes(
         read_from = {source.column: name for name, source in binding.sources.items()}
         own = [name for name in inputs if not output or name in problem.model.inputs_of(output)]
         if x is None or (x in inputs and x not in own and np.isnan(columns[x]).any()):
-            varied = {name: len(np.unique(columns[name])) for name in own or inputs}
-            x = problem.model.axis if varied.get(problem.model.axis or "", 0) > 1 else None
-            x = x or max(varied, key=varied.__getitem__, default=None)
+            x = _main_input(problem, own or inputs, by)
         if x is None:
             return AxisRecord(name="row", unit="", log=False), 1.0 * data.rows, by
         x = x if x in inputs else read_from.get(data.require(x), x)
@@ -211,6 +264,19 @@ def axes(
         return AxisRecord(name=x, unit=data.unit(x) or "", log=False), data.numbers(x), by
 
 
+def _main_input(problem: Problem, inputs: list[str], by: str | None) -> str | None:
+    """The model's choice, or the input with most values. One that varies within a specimen comes first."""
+    binding = problem.binding
+    groups = codes_of(problem.data.labels(by)[binding.rows])[1] if by else np.zeros(len(binding.rows), int)
+
+    def merit(name: str) -> tuple[bool, bool, int]:
+        values, codes = np.unique(binding.columns[name], return_inverse=True)
+        steps = len(np.unique(groups * len(values) + codes)) - groups.max() - 1
+        return steps > 0, name == problem.model.axis and len(values) > 1, steps or len(values)
+
+    return max(inputs, key=merit, default=None)
+
+
 def thinned(residuals: Array) -> Array:
     """The rows to draw: all of them, or an even sample together with the worst."""
     if len(residuals) <= MOST_POINTS:
@@ -219,13 +285,6 @@ def thinned(residuals: Array) -> Array:
     # Steps of the golden ratio never fall in with a table's own period.
     even = (np.arange(MOST_POINTS - 50) * (math.sqrt(5) - 1) / 2 % 1 * len(residuals)).astype(int)
     return np.union1d(even, worst)
-
-
-def _outline(x: Array) -> Array:
-    """Enough of a path's points to draw it, among them those at which it turns."""
-    turns = np.flatnonzero(np.diff(np.sign(np.diff(x)))) + 1
-    every = np.arange(0, len(x), math.ceil(len(x) / _PATH_POINTS))
-    return np.unique([*every, *turns[:MOST_POINTS], len(x) - 1])
 
 
 def _grid(ordered: Array, log: bool) -> Array:

@@ -1,6 +1,5 @@
 """The caption of each figure. An empty one means that there is nothing to draw."""
 
-import re
 from collections.abc import Iterator
 
 from calib.common.wording import listing
@@ -13,14 +12,11 @@ from calib.report.records import (
     MOST_CORNER,
     MOST_PANELS,
     MOST_SMALL_PANELS,
-    Pairs,
     has_priors,
-    noises,
     own_values,
     random_effects,
     scheme,
     searched,
-    typical,
     yes_or_no,
 )
 from calib.report.tables.analyses import UNMIXED
@@ -36,32 +32,35 @@ from calib.schema.fit import FitRecord
 from calib.schema.result import ComparisonRecord
 
 
+def tests(entry: FitRecord) -> str:
+    traces = [trace for panel in entry["panels"] for trace in panel["traces"]]
+    if not traces:
+        return ""
+    caption = "The tests as markers, and the fit as lines."
+    if any(trace["held_out"] for trace in traces):
+        caption += " Open markers and dashed lines are tests that were held out of the fit."
+    return caption
+
+
 def fit(entry: FitRecord) -> str:
     if "each" in entry:
         return panels(entry, 0) if specimens.pages(entry) else ""
     every = readings_of(entry)
     opening = "The outcomes, and the predicted chance of a 1." if _chance(every) else "The data and the fit."
-    sentences = dict.fromkeys(sentence for readings in every for sentence in _drawn(readings))
-    return " ".join([opening, *sentences]) + _own(entry) + _thinned(every)
+    return _of_rows(entry, every, opening, *(sentence for readings in every for sentence in _drawn(readings)))
 
 
 def _drawn(readings: Readings) -> Iterator[str]:
     curves = [] if readings.crowded else readings.curves
-    bands = [
-        words
-        for edges, words in (
-            (
-                [each["confidence"] for each in curves],
-                "The darker band is the 95 % confidence band of the line.",
-            ),
-            ([each["prediction"] for each in curves], "The paler band should hold 95 % of new tests."),
-        )
-        if any(low != high for low, high in edges)
-    ]
-    yield from bands if len(bands) != 1 else [re.sub("darker |paler ", "", bands[0])]
+    confidence = any(curve["confidence"][0] != curve["confidence"][1] for curve in curves)
+    prediction = any(curve["prediction"][0] != curve["prediction"][1] for curve in curves)
+    if confidence:
+        yield f"The {'darker band' if prediction else 'band'} is the 95 % confidence band of the line."
+    if prediction:
+        yield f"The {'paler band' if confidence else 'band'} should hold 95 % of new tests."
     bare = [curve["group"] for curve in curves if all(end is None for end in curve["confidence"][0])]
     if 0 < len(bare) < len(curves):
-        yield f"No band could be given for {listing(bare)}, which is no sign of precision."
+        yield f"No band could be given for {listing(dict.fromkeys(bare))}, which is no sign of precision."
     if readings.joined:
         yield "Lines follow each test in the order of its readings."
     elif set(readings.names) - {curve["group"] for curve in readings.curves}:
@@ -69,111 +68,97 @@ def _drawn(readings: Readings) -> Iterator[str]:
     if readings.held["group"]:
         yield "Open markers were held out of the fit."
     if not readings.told_apart:
-        bare_lines = ", and to draw with bands" * readings.crowded
-        yield f"The values of {readings.series['by']} are too many to tell apart by colour{bare_lines}."
+        yield f"The values of {readings.series['by']} are too many to tell apart by colour."
     for name, scale in ((readings.x.name, readings.xscale), (readings.output.name, readings.yscale)):
         if scale.name == "symlog":
             yield f"The axis of {name} is logarithmic, but linear within {scale.threshold:g} of 0."
 
 
 def panels(entry: FitRecord, page: int) -> str:
-    total, each = len(entry["each"]), specimens.per_page(entry)
+    total = len(entry["each"])
+    shown = specimens.per_page(entry)
     if page:
-        return f"Specimens {page * each + 1:,} to {min(total, (page + 1) * each):,} of {total:,}."
-    return (
+        return f"Specimens {page * shown + 1:,} to {min(total, (page + 1) * shown):,} of {total:,}."
+    caption = (
         f"The data and the fit of each {entry['group']}, the worst first, with its RMSE and any reason to "
         "look at it. Each panel has its own ranges, and marks its least and greatest readings."
-    ) + f" These are {each} of {total:,}, and the rest are under “Each specimen”." * (total > each)
+    )
+    return (
+        f"{caption} These are {shown} of {total:,}: the appendix has the rest." if total > shown else caption
+    )
 
 
 def by_group(readings: Readings) -> str:
-    total = len(readings.names)
-    return readings.panelled * (
+    if not readings.panelled:
+        return ""
+    caption = (
         f"The fit of {readings.output.quantity.shown} for each {readings.series['by']}, the worst first. "
         "Each panel has its own ranges, and gives the ends and the RMSE of the readings drawn."
-        + " Lines join the rows' predictions." * (not readings.crowded)
-        + f" These are {MOST_SMALL_PANELS} of {total:,}." * (total > MOST_SMALL_PANELS)
-        + _thinned([readings])
     )
-
-
-def _own(entry: FitRecord) -> str:
-    own = own_values(entry)
-    return f" The fitted rows use {own}." * bool(own)
-
-
-def _chance(every: list[Readings]) -> bool:
-    return all(yes_or_no(each.output.residual, each.series["points"]) for each in every)
-
-
-def _thinned(every: list[Readings], *others: tuple[Pairs, int]) -> str:
-    for points, rows in (*((each.series["points"], each.series["rows"]) for each in every), *others):
-        if (shown := len(points["observed"])) < rows:
-            how = "" if every[0].paths else ": an even sample, and those that fit worst"
-            return f" Drawn from {shown:,} of the {rows:,} rows{how}."
-    return ""
+    if len(readings.names) > MOST_SMALL_PANELS:
+        caption += f" These are {MOST_SMALL_PANELS} of {len(readings.names):,}."
+    return caption
 
 
 def agreement(entry: FitRecord) -> str:
-    every, validation = readings_of(entry), entry.get("validation")
-    caption = (
-        "How often the outcome was 1, among tests with a like predicted chance, with 95 % intervals. "
-        "Chances that can be trusted lie on the line."
-        if _chance(every)
-        else "Predicted against observed. A perfect prediction lies on the line."
-    )
-    if validation:
-        caption += f" Diamonds mark held-out predictions, {scheme(validation)}."
-    held = [(held["points"], held["n"]) for each in every if (held := each.output.held_out)]
-    return (caption + _own(entry) + _thinned(every, *held)) * bool(every)
+    every = readings_of(entry)
+    caption = "Predicted against observed. A perfect prediction lies on the line."
+    if _chance(every):
+        caption = (
+            "How often the outcome was 1, among tests with a like predicted chance, with 95 % intervals. "
+            "Chances that can be trusted lie on the line."
+        )
+    if "validation" in entry:
+        caption += f" Diamonds mark held-out predictions, {scheme(entry['validation'])}."
+    return _of_rows(entry, every, caption)
 
 
 def residuals(entry: FitRecord) -> str:
     every = readings_of(entry)
-    caption = "Residuals of the fitted rows, unweighted. Above 0, the model predicts too much. " + (
-        "An outcome of 0 or 1 always gives two branches, and points far from 0 are the surprises."
-        if _chance(every)
-        else "A trend is something that the model misses. " + _allowed(entry)
-    )
-    return (caption + _own(entry) + _thinned(every)) * bool(every)
+    meaning = "A trend is something that the model misses."
+    if _chance(every):
+        meaning = "An outcome of 0 or 1 always gives two branches, and points far from 0 are the surprises."
+    opening = "Residuals of the fitted rows, unweighted. Above 0, the model predicts too much."
+    return _of_rows(entry, every, opening, meaning)
 
 
-def _allowed(entry: FitRecord) -> str:
-    """Which patterns in the residuals the fit allows for, and which it does not."""
-    kinds = {kind for noise in noises(entry).values() for kind in noise}
-    predictor = typical(entry).get("predictor")
-    patterns = {
-        "a fan": "power" in kinds or bool(predictor and predictor["sigma_column"]),
-        "a group set apart": "correlation" in kinds,
-    }
-    faults, allowed = ([name for name in patterns if patterns[name] == side] for side in (False, True))
-    sentences = [f"So is {listing(faults, last='or')}."] if faults else []
-    return " ".join(sentences + [f"The fit's noise allows for {listing(allowed)}."] * bool(allowed))
+def _chance(every: list[Readings]) -> bool:
+    return all(yes_or_no(readings.output.residual, readings.series["points"]) for readings in every)
+
+
+def _of_rows(entry: FitRecord, every: list[Readings], *opening: str) -> str:
+    """A caption with what any figure of the readings must say of them."""
+    sentences = list(opening)
+    if entry["statistics"]["censored"]:
+        sentences.append("An arrow starts at a limit, and points to where its reading lies.")
+    if own := own_values(entry):
+        sentences.append(f"The fitted rows use {own}.")
+    for readings in every[:1]:
+        if (shown := len(readings.series["points"]["row"])) < readings.series["rows"]:
+            sentences.append(f"Drawn from {shown:,} of the {readings.series['rows']:,} rows.")
+    return " ".join(dict.fromkeys(sentences)) if every else ""
 
 
 def priors(entry: FitRecord) -> str:
-    posterior = entry.get("posterior")
-    after = "the posterior's draws" if posterior else "the normal law that its error implies"
-    return has_priors(entry) * _of_parameters(
-        f"{UNMIXED}. "
-        * bool(posterior and not posterior["mixed"])
-        + f"Each parameter before the data (its prior) and after them ({after}), scaled to one height. "
+    sampled = entry.get("posterior")
+    after = "the posterior's draws" if sampled else "the normal law that its error implies"
+    caption = (
+        f"Each parameter before the data (its prior) and after them ({after}), scaled to one height. "
         "Where the two look alike, the value is the prior's and not the data's. The priors' share is the "
-        "part of a parameter's variance that they supply. It can be large for one that was narrowed, if the "
-        "data only tie it to another that rests on its prior.",
-        len(believed(entry)),
+        "part of a parameter's variance that they supply, its own prior or those of others."
     )
+    if sampled and not sampled["mixed"]:
+        caption = f"{UNMIXED}. {caption}"
+    return _of_parameters(caption, len(believed(entry)) if has_priors(entry) else 0)
 
 
 def posterior(content: PosteriorRecord) -> str:
-    prior = ", with its prior dashed" * any("prior" in each for each in content["parameters"].values())
+    caption = (
+        "The posterior's draws for each pair of parameters, and on the diagonal for each one, with any prior "
+        "dashed. A thin slanting or curved cloud is a pair that can be traded against each other."
+    )
     return _of_parameters(
-        f"{UNMIXED}. "
-        * (not content["mixed"])
-        + f"The posterior's draws for each pair of parameters, and on the diagonal for each one{prior}. "
-        "A thin slanting or curved cloud is a pair that can be traded against each other.",
-        len(content["samples"]),
-        MOST_CORNER,
+        caption if content["mixed"] else f"{UNMIXED}. {caption}", len(content["samples"]), MOST_CORNER
     )
 
 
@@ -198,7 +183,7 @@ def profile(content: ProfileRecord) -> str:
     return _of_parameters(
         "How the fit worsens as one parameter is moved and the others are refitted. The 95 % interval, "
         "shaded, ends where the curve meets the dashed line.",
-        sum(bool(each["values"]) for each in content["parameters"].values()),
+        sum(bool(trace["values"]) for trace in content["parameters"].values()),
     )
 
 
@@ -213,40 +198,37 @@ def sensitivity(content: SensitivityRecord) -> str:
     return _of_parameters(
         "The share of the predictions' variance that each parameter causes over its whole range, "
         "with 95 % intervals.",
-        sum(bool(each["total_interval"]) for each in content["parameters"].values()),
+        sum(bool(indices["total_interval"]) for indices in content["parameters"].values()),
         MOST_BARS,
     )
 
 
 def suggest(content: SuggestRecord) -> str:
-    return bool(content["suggestions"]) * (
-        "What each test would add to those before it, if the fitted values are near the truth."
-    )
+    caption = "What each test would add to those before it, if the fitted values are near the truth."
+    return caption if content["suggestions"] else ""
 
 
 def comparison(result: ComparisonRecord) -> str:
-    caption = (
-        "The variants' errors, best first. Less is better."
-        if result["ranked_by"] != "aicc"
-        else "The variants, best first by AICc, which weighs the fit against the parameters spent."
-    )
-    if own := [name for name, entry in result["fits"].items() if own_values(entry)]:
-        caption += f" In {listing(own)}, the fitted rows use each group's own values."
-    return caption * (len(result["fits"]) > 1)
+    caption = "The variants' errors, best first. Less is better."
+    if result["ranked_by"] == "aicc":
+        caption = "The variants, best first by AICc, which weighs the fit against the parameters spent."
+    if names := [name for name, entry in result["fits"].items() if own_values(entry)]:
+        caption += f" In {listing(names)}, the fitted rows use each group's own values."
+    return caption if len(result["fits"]) > 1 else ""
 
 
 def convergence(result: ComparisonRecord) -> str:
-    missing = [name for name, entry in result["fits"].items() if entry["free"] and not searched(entry)]
-    return any(map(searched, result["fits"].values())) * (
-        "The least loss found as the search went on, up to the marker. For least squares it is the RSS."
-        + (f" No such record is kept for {listing(missing)}." if missing else "")
-    )
+    caption = "The least loss found as the search went on, up to the marker. For least squares it is the RSS."
+    if missing := [name for name, entry in result["fits"].items() if entry["free"] and not searched(entry)]:
+        caption += f" No such record is kept for {listing(missing)}."
+    return caption if any(map(searched, result["fits"].values())) else ""
 
 
 def sweep(content: SweepRecord) -> str:
     banded = any(end is not None for end in content["table"].get("confidence_low", ()))
+    bands = ", with 95 % confidence bands" if banded else ""
     return (
-        f"The model's {content['model']['output']} over the grid{', with 95 % confidence bands' * banded}. "
+        f"The model's {content['model']['output']} over the grid{bands}. "
         "Where the inputs take many values, only a few of them get a line or a panel."
     )
 
@@ -256,9 +238,12 @@ def parts(content: SweepRecord) -> str:
 
 
 def least(content: SweepRecord) -> str:
-    over, output = content["least_over"], content["model"]["output"]
+    over = content["least_over"]
+    output = content["model"]["output"]
     return f"The {over} at which {output} is least." if over and len(content["least"]) > 1 else ""
 
 
 def _of_parameters(caption: str, count: int, most: int = MOST_PANELS) -> str:
-    return caption * bool(count) + f" Only {most} of the {count:,} parameters are drawn." * (count > most)
+    if count > most:
+        return f"{caption} Only {most} of the {count:,} parameters are drawn."
+    return caption if count else ""

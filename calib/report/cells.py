@@ -21,6 +21,16 @@ class Number:
 
 
 @dataclass(frozen=True)
+class WithError(Number):
+    """A value that is shown with its standard error, which a file gives a column of its own."""
+
+    stderr: float | None = None
+
+    def numbers(self) -> list[Number]:
+        return [Number(self.value, self.digits, self.error), Number(self.stderr, 2, self.stderr)]
+
+
+@dataclass(frozen=True)
 class Span:
     """An interval. An end that is None is open."""
 
@@ -36,22 +46,30 @@ class Span:
         ]
 
 
-Cell: TypeAlias = str | Number | Span
+Cell: TypeAlias = str | Number | Span | bool | list[int] | list[str] | None
 
 
-def count(number: int) -> Number:
+def count(number: int | None) -> Number:
     return Number(number, decimals=0)
 
 
-def cell_text(cell: Cell, *, rounded: bool = False) -> str:
-    if isinstance(cell, str):
-        return cell
+def is_blank(cell: Cell) -> bool:
+    if isinstance(cell, Number):
+        return cell.value is None
+    return cell.ends is None if isinstance(cell, Span) else cell in (None, "")
+
+
+def cell_text(cell: Cell, *, rounded: bool = True) -> str:
+    """A ``rounded`` number has the digits that its error justifies."""
+    if isinstance(cell, WithError) and cell.stderr is not None:
+        return " ± ".join(cell_text(number, rounded=rounded) for number in cell.numbers())
     if isinstance(cell, Span):
         as_numbers = (rounded and cell.error) or cell.decimals is not None
         if not (as_numbers and cell.ends and any(end is not None for end in cell.ends)):
             return span(cell.ends)
-        ends = ("open" if end.value is None else cell_text(end, rounded=True) for end in cell.numbers())
-        return " to ".join(ends)
+        return " to ".join("open" if end.value is None else cell_text(end) for end in cell.numbers())
+    if not isinstance(cell, Number):
+        return "" if cell is None else formatted(cell)
     if cell.value is None:
         return "-"
     if rounded and cell.error:

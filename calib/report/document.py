@@ -2,131 +2,125 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
-from typing import Any
 
-from calib.report import appendices
-from calib.report.blocks import (
-    Advice,
-    Block,
-    Bullets,
-    Heading,
-    ListedFigure,
-    Paragraph,
-    Section,
-    Table,
-    Warnings,
-)
-from calib.report.conclusion import alert, conclusion
-from calib.report.fit_words import fit_blocks, provenance, to_paste
+from calib.common.notices import LEVELS, Level
+from calib.report import appendices, notices
+from calib.report.blocks import Block, Bullets, Drawing, Heading, Notices, Paragraph, Section, Table, filled
+from calib.report.conclusion import INTERRUPTED, MARK, answer, conclusion, sweep_conclusion
+from calib.report.fit_words import goodness, provenance, search_line, to_paste, value_blocks
 from calib.report.formatting import formatted
-from calib.report.ledger import Ledger, leading_of
 from calib.report.methods import methods
-from calib.report.study_toml import parameters_section
+from calib.report.records import analyses_of, featured, fitted_values, has_variants, in_order, synthetic
 from calib.report.tables import analyses, comparison, fits, specimens
-from calib.report.views import SECTIONS, VIEWS, analyses_of, featured
+from calib.report.views import VIEWS
+from calib.schema.fit import FitRecord
 from calib.schema.result import ResultRecord
 
-# The most rows of a table of a variant that is not featured.
-_FEW = 40
+# The tables of a lesser variant that a report leaves to `calib show` and the exported files.
+_LESSER = ("folds", "correlations", "groups", "misfits", "look", "specimens")
 
 
-def sections(result: ResultRecord, figures: Sequence[ListedFigure] = ()) -> list[Section]:
-    """The sections that have something in them, in order."""
-    found = (
-        Section(id_, title, [each for each in blocks if not empty(each)])
-        for id_, title, blocks in _Document(result, figures).parts()
-    )
-    return [section for section in found if section.blocks]
+def sections(
+    result: ResultRecord, figures: Sequence[Drawing] = (), *, in_full: bool = False
+) -> list[Section]:
+    """The sections that have something in them, in order.
 
-
-def analysis_blocks(kind: str, content: Any, ledger: Ledger) -> list[Block]:
-    """An analysis's table and its warnings. The warnings of chains that did not mix come first."""
-    blocks: list[Block] = [VIEWS[kind].table(content), ledger.give(content["warnings"])]
-    return blocks if content.get("mixed", True) else blocks[::-1]
-
-
-def empty(block: Block) -> bool:
-    match block:
-        case Table(rows=items) | Bullets(items=items) | Advice(warnings=items):
-            return not items
-        case Paragraph(text=text):
-            return not text
-        case Warnings():
-            return not (block.new or block.earlier)
-    return False
+    ``in_full`` keeps each remedy with its finding, and gives each variant's own words for a shared warning.
+    """
+    document = _Document(result, figures, in_full)
+    parts = [Section(id_, title, filled(blocks)) for id_, title, blocks in document.body()]
+    parts += [
+        Section(id_, title, filled(blocks), appendix=True) for id_, title, blocks in document.appendix()
+    ]
+    return [section for section in parts if section.blocks]
 
 
 class _Document:
-    def __init__(self, result: ResultRecord, figures: Sequence[ListedFigure]) -> None:
-        self.result, self.fits, self.figures = result, result["fits"], figures
-        self.featured, self.ledger = featured(result), Ledger(result["fits"])
-        self.several = len(self.fits) + len(result["failures"]) > 1
+    def __init__(self, result: ResultRecord, figures: Sequence[Drawing], in_full: bool) -> None:
+        self.result = result
+        self.in_full = in_full
+        self.fits = in_order(result)
+        self.featured = featured(result)
+        self.main = self.featured[:1]
+        self.others = [name for name in self.fits if name not in self.featured]
+        self.raised = notices.of_result(result, merged=not in_full)
+        self.specimens = {
+            name: notices.of_specimens(self.fits[name], merged=not in_full) for name in self.fits
+        }
+        # The figures that have yet to be placed.
+        self.figures = list(figures)
 
-    def parts(self) -> Iterator[tuple[str, str, Iterable[Block]]]:
-        """Each part is made only as it is reached, so that warnings are numbered as they are read."""
-        result = self.result
-        yield "conclusion", "Conclusion", self._conclusion()
-        yield "parameters", "Parameters", self._by_variant(self.featured, self._parameters)
-        yield "fit", "Data and fit", self._drawn("fit")
-        yield "agreement", VIEWS["validation"].heading, self._by_variant(self.featured, self._agreement)
-        yield "residuals", "Residuals", self._drawn("residuals")
-        yield "comparison", VIEWS["comparison"].heading, self._comparison()
+    def body(self) -> Iterator[tuple[str, str, Iterable[Block]]]:
+        yield "answer", "Result", self._answer()
+        yield "figure", "Data and fit", self.figures[:1]
+        del self.figures[:1]
+        assumed = self._notices("assumption", None, *self.featured)
+        yield "assumptions", "Assumptions", [assumed, Bullets(self.result["notes"], "The study notes")]
+        yield "comparison", "Comparison", self._comparison()
+        yield "sweep", "Parametric study", self._sweep()
+        yield "methods", "Method", [*appendices.main_equation(self.result), *methods(self.result)]
+        yield "agreement", "How well it fits", self._agreement()
+        yield "uncertainty", "How well the values are known", self._uncertainty()
+
+    def appendix(self) -> Iterator[tuple[str, str, Iterable[Block]]]:
+        yield "specimens", "Each specimen", [*self._each(self.main, self._specimens), *self._drawn("panels")]
+        details = self._each(self.featured, self._details)
+        yield "details", "Further statistics", [*details, *self._drawn("posterior", "suggest")]
+        yield "variants", "The other variants", self._each(self.others, self._other)
+        rest = [name for name in self.fits if name not in self.main]
+        sources = [
+            *appendices.data_source(self.result),
+            *appendices.equations(self.result, rest, given=self.main),
+        ]
+        yield "sources", "The data's source, and further equations", sources
         yield "convergence", "Convergence", self._drawn("convergence")
-        for kind in SECTIONS:
-            yield kind, VIEWS[kind].heading, self._by_variant(self.featured, partial(self._analysis, kind))
-        yield "sweep", VIEWS["sweep"].heading, self._sweep()
-        others = [name for name in result["ranking"] if name not in self.featured]
-        yield "variants", "The other variants", self._by_variant(others, self._other)
-        if self.fits or result["sweep"]:
-            yield "methods", "Methods", map(Paragraph, methods(result))
-        yield "sources", "Equations and sources", appendices.sources(result)
-        yield "specimens", "Each specimen", self._by_variant(self.featured, self._specimens)
-        yield (
-            "rows",
-            "The rows used",
-            self._by_variant(self.featured[:1], lambda name: fits.rows_used(self.fits[name])),
-        )
-        yield "advice", "Advice on the study file", self._advice()
-        yield "reproduce", "How to reproduce it", appendices.reproduction(result)
+        yield "rows", "The rows used", [table for name in self.main for table in self._rows(name)]
+        yield "notes", "Notes", [replace(self._notices("note", None, *self.featured), title="")]
+        yield "advice", "Advice", self._advice()
+        yield "reproduce", "How to reproduce it", appendices.reproduction(self.result)
 
-    def _by_variant(self, names: Iterable[str], make: Callable[[str], Iterable[Block]]) -> Iterator[Block]:
+    def _each(self, names: Iterable[str], make: Callable[[str], Iterable[Block]]) -> Iterator[Block]:
+        """What is made for some variants, each under its name."""
         for name in names:
-            blocks = [block for block in make(name) if not empty(block)]
-            if blocks and self.several:
+            blocks = self._marked(name, make(name))
+            if blocks and has_variants(self.result):
                 yield Heading(name, f"ranks {self.result['ranking'].index(name) + 1} of {len(self.fits)}")
-            for block in blocks:
-                yield replace(block, variant=name) if isinstance(block, Table) and self.several else block
+            yield from blocks
 
-    def _drawn(self, kind: str, variant: str | None = None) -> list[Block]:
-        return [each for each in self.figures if each.kind == kind and variant in (None, each.variant)]
+    def _marked(self, name: str, blocks: Iterable[Block]) -> list[Block]:
+        variant = name if has_variants(self.result) else None
+        return [
+            replace(block, variant=variant) if isinstance(block, Table) else block for block in filled(blocks)
+        ]
 
-    def _conclusion(self) -> Iterator[Block]:
-        first = leading_of(self.result)
-        yield from (Paragraph(alert(first)), self.ledger.give(first))
-        yield Paragraph(" ".join(conclusion(self.result)), "lead")
-        yield self.ledger.give(each for each in self.result["warnings"] if each not in first)
-        yield Bullets(self.result["notes"])
+    def _drawn(self, *kinds: str) -> list[Drawing]:
+        return [figure for kind in kinds for figure in self.figures if figure.kind == kind]
 
-    def _parameters(self, name: str) -> Iterator[Block]:
+    def _notices(self, level: Level, *owners: str | None) -> Notices:
+        raised = [item for item in self.raised if item.owner in owners]
+        raised += [item for owner in owners if owner is not None for item in self.specimens[owner]]
+        return notices.listed(raised, level, remedies=self.in_full)
+
+    def _answer(self) -> Iterator[Block]:
+        result = self.result
+        if self.in_full and synthetic(result):
+            yield Paragraph(MARK)
+        sentences = [INTERRUPTED if result["status"] == "interrupted" else ""]
+        sentences += [answer(self.fits[name], name if has_variants(result) else None) for name in self.main]
+        sentences.append(conclusion(result))
+        if result["sweep"]:
+            sentences.append(sweep_conclusion(result["sweep"]))
+        yield Paragraph(" ".join(filter(None, sentences)), "lead")
+        yield self._notices("action", None, *self.main)
+        yield from self._each(self.main, self._values)
+
+    def _values(self, name: str) -> Iterator[Block]:
         entry = self.fits[name]
         yield Paragraph(provenance(entry), "aside")
-        yield from fit_blocks(entry, compact=not entry["free"])
-        yield self.ledger.give(entry["warnings"])
-        yield from (*self._drawn("priors", name), fits.priors(entry))
-        yield from (*self._drawn("groups", name), fits.group_values(entry))
-        if "each" in entry:
-            yield from (*self._drawn("values", name), specimens.to_look_at(entry))
-        yield fits.correlations(entry)
-
-    def _agreement(self, name: str) -> Iterator[Block]:
-        yield from self._drawn("agreement", name)
-        yield from self._analysis("validation", name)
-
-    def _analysis(self, kind: str, name: str) -> Iterator[Block]:
-        if content := dict(analyses_of(self.fits[name])).get(kind):
-            yield from analysis_blocks(kind, content, self.ledger)
-            yield from self._drawn(kind, name)
+        # The body's tables are kept narrow, and the appendix has them whole.
+        whole = self.in_full or name in self.others
+        yield from value_blocks(entry, fixed_in_table=whole, explained=whole)
+        yield from goodness(entry)
 
     def _comparison(self) -> Iterator[Block]:
         if len(self.fits) > 1:
@@ -134,36 +128,65 @@ class _Document:
             yield Paragraph(comparison.explanation(self.result), "aside")
             yield from self._drawn("comparison")
             yield specimens.by_variant(self.result)
-
-    def _sweep(self) -> Iterator[Block]:
-        if not (sweep := self.result["sweep"]):
-            return
-        yield self.ledger.give(sweep["warnings"])
-        yield from (*self._drawn("sweep"), *self._drawn("parts"), *self._drawn("least"))
-        yield from (analyses.sweep(sweep), analyses.grid(sweep))
-        if values := ", ".join(f"{name} = {formatted(value)}" for name, value in sweep["values"].items()):
-            yield Paragraph(f"At the {'fitted' if sweep['fitted'] else 'given'} values {values}.", "aside")
-
-    def _other(self, name: str) -> Iterator[Block]:
-        """A variant that is not featured. A report leaves its lesser tables to the result file."""
-        lesser = ("folds", "correlations", "groups", "look", "specimens", "warnings")
-        blocks = [*self._parameters(name), *self._specimens(name)]
-        blocks += [block for kind, _ in analyses_of(self.fits[name]) for block in self._analysis(kind, name)]
-        for block in blocks:
-            yield (
-                replace(block, most=0 if block.name in lesser else _FEW)
-                if isinstance(block, Table)
-                else block
+            yield from self._each(
+                self.featured[1:], lambda name: [self._notices("action", name), *self._values(name)]
             )
 
+    def _sweep(self) -> Iterator[Block]:
+        if sweep := self.result["sweep"]:
+            yield from self._drawn("sweep", "parts", "least")
+            yield from (analyses.least(sweep), analyses.grid(sweep))
+            if values := ", ".join(f"{name} = {formatted(value)}" for name, value in sweep["values"].items()):
+                yield Paragraph(
+                    f"At the {'fitted' if sweep['fitted'] else 'given'} values {values}.", "aside"
+                )
+
+    def _agreement(self) -> Iterator[Block]:
+        yield from self._drawn("fit", "by-group")
+        for name in self.main:
+            yield from self._marked(name, [fits.misfits(self.fits[name])])
+        yield from self._drawn("agreement", "residuals")
+
+    def _uncertainty(self) -> Iterator[Block]:
+        yield from (Paragraph(remark) for name in self.main for remark in self.fits[name]["remarks"])
+        yield from self._drawn("priors", "groups", "values", "profile", "bootstrap", "sensitivity")
+        yield from self._each(self.featured, lambda name: _tables(self.fits[name], "sensitivity", "suggest"))
+
     def _specimens(self, name: str) -> Iterator[Block]:
-        if "each" in self.fits[name]:
-            yield from (specimens.values(self.fits[name]), specimens.warnings(self.fits[name]))
-            yield from self._drawn("panels", name)
+        entry = self.fits[name]
+        if "each" in entry:
+            yield specimens.to_look_at(entry)
+            if len(entry["each"]) > specimens.MOST_SHOWN and not self.in_full:
+                yield from (specimens.values(entry), *specimens.intervals(entry))
+
+    def _details(self, name: str) -> Iterator[Block]:
+        entry = self.fits[name]
+        if name in self.featured and fitted_values(entry) and not self.in_full:
+            yield fits.parameters(entry, fitted_values(entry))
+        yield search_line(entry)
+        if name not in self.main:
+            yield from (Paragraph(remark) for remark in entry["remarks"])
+            yield from (fits.misfits(entry), *self._specimens(name))
+        yield from (fits.priors(entry), fits.group_values(entry), fits.correlations(entry))
+        yield from _tables(entry, "validation", "posterior", "profile", "bootstrap")
+
+    def _other(self, name: str) -> Iterator[Block]:
+        yield self._notices("action", name)
+        tables = _tables(self.fits[name], "sensitivity", "suggest")
+        for block in (*self._values(name), *self._details(name), *tables):
+            yield replace(block, most=0) if isinstance(block, Table) and block.name in _LESSER else block
+        yield from (self._notices(level, name) for level in LEVELS[1:])
+
+    def _rows(self, name: str) -> list[Block]:
+        return self._marked(name, fits.rows_used(self.fits[name]))
 
     def _advice(self) -> Iterator[Block]:
-        yield Advice([each for each in self.ledger.given.values() if each.advice])
-        yield from self._by_variant(self.result["ranking"], self._to_paste)
+        if not self.in_full:
+            raised = self.raised + [item for items in self.specimens.values() for item in items]
+            remedies = dict.fromkeys(item.remark(item.notice.remedy) for item in raised if item.notice.remedy)
+            yield Notices("", list(remedies), "note")
+        yield from self._each(self.fits, lambda name: to_paste(self.fits[name], self.result["study"], name))
 
-    def _to_paste(self, name: str) -> Iterable[Block]:
-        return to_paste(self.fits[name], parameters_section(self.result["study"], name))
+
+def _tables(entry: FitRecord, *kinds: str) -> list[Block]:
+    return [VIEWS[kind].table(content) for kind, content in analyses_of(entry) if kind in kinds]

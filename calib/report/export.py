@@ -6,38 +6,17 @@ import textwrap
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal
-from typing import NamedTuple
+from functools import cache
+from typing import Any, NamedTuple
 
 from calib.common.writing import csv_text
 from calib.report.blocks import Table
-from calib.report.cells import Number, Span, cell_text
+from calib.report.cells import Cell, Number, Span, WithError, cell_text, is_blank
 from calib.report.document import sections
 from calib.report.figure_list import file_suffixes
 from calib.report.formatting import distinct, printable, side_by_side
 from calib.report.records import synthetic
 from calib.schema.result import ResultRecord
-
-_SYNTHETIC = "SYNTHETIC DATA"
-_LATEX = {
-    **{mark: f"\\{mark}" for mark in "&%$#_{}"},
-    **{mark: f"{{{mark}}}" for mark in "[]*"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    '"': r"\texttt{\char34}",
-    "`": r"\textasciigrave{}",
-    "-": "-{}",
-    "−": "$-$",
-    "√": r"$\surd$",
-    "≤": r"$\le$",
-    "≥": r"$\ge$",
-    "′": "$'$",
-}
-# The Greek capitals that LaTeX has a command for. The others look like Latin letters.
-_CAPITALS = "ΓΔΘΛΞΠΣΥΦΨΩ"
 
 
 class Issued(NamedTuple):
@@ -51,40 +30,48 @@ class Issued(NamedTuple):
 
 def table_files(result: ResultRecord, kind: str) -> dict[str, str | bytes]:
     """The files' contents by their names, for one of the ``FORMATS``."""
+    return FORMATS[kind](_tables(result), synthetic(result))
+
+
+def workbook(result: ResultRecord) -> bytes:
+    """An XLSX file with a sheet for each of the report's tables."""
+    return _workbook(_tables(result), synthetic(result))
+
+
+def _tables(result: ResultRecord) -> list[Issued]:
     suffixes = file_suffixes(result["ranking"])
-    tables = [
+    return [
         _issued(block, block.name + suffixes.get(block.variant, ""))
-        for section in sections(result)
+        for section in sections(result, in_full=True)
         for block in section.blocks
         if isinstance(block, Table)
     ]
-    return FORMATS[kind](tables, synthetic(result))
 
 
 def _issued(table: Table, name: str) -> Issued:
-    """The table with its empty columns left out, and two columns for each interval."""
-    columns: list[list[Decimal | str]] = []
+    """An interval takes two columns, and so does a value with its error."""
+    headings, rows = table.shown()
     header = []
-    for index in table.filled:
-        heading, cells = table.header[index], [row[index] for row in table.rows]
+    columns = []
+    for heading, cells in zip(headings, zip(*rows, strict=True), strict=True):
+        pairs = [cell.numbers() if isinstance(cell, Span | WithError) else [cell, None] for cell in cells]
         if any(isinstance(cell, Span) for cell in cells):
-            header += [f"{heading}, low", f"{heading}, high"]
-            ends = [cell.numbers() if isinstance(cell, Span) else [Number(None)] * 2 for cell in cells]
-            columns += [[_value(pair[side]) for pair in ends] for side in (0, 1)]
+            parts = [f"{heading}, low", f"{heading}, high"]
+        elif any(isinstance(cell, WithError) for cell in cells):
+            parts = [heading, f"error of {heading}"]
         else:
-            header.append(heading)
-            columns.append([_value(cell) for cell in cells if not isinstance(cell, Span)])
-    title = table.title + (f" ({table.variant})" if table.variant is not None else "")
-    return Issued(
-        name, _one_line(title), list(map(_one_line, header)), list(map(list, zip(*columns, strict=True)))
-    )
+            parts = [heading]
+        header += map(_one_line, parts)
+        columns += [[_value(pair[side]) for pair in pairs] for side in range(len(parts))]
+    title = table.title if table.variant is None else f"{table.title} ({table.variant})"
+    return Issued(name, _one_line(title), header, list(map(list, zip(*columns, strict=True))))
 
 
-def _value(cell: Number | str) -> Decimal | str:
+def _value(cell: Cell) -> Decimal | str:
     """A decimal keeps the trailing zeros that say how well a value is known."""
-    if isinstance(cell, str):
-        return _one_line(cell)
-    return "" if cell.value is None else Decimal(cell_text(cell, rounded=True))
+    if is_blank(cell):
+        return ""
+    return Decimal(cell_text(cell)) if isinstance(cell, Number) else _one_line(cell_text(cell))
 
 
 def _one_line(text: str) -> str:
@@ -95,30 +82,39 @@ def _digits(value: Decimal) -> str:
     return f"{value:f}" if -5 < value.adjusted() < 6 or not value else f"{value:e}"
 
 
+def _title(table: Issued, marked: bool) -> str:
+    return f"SYNTHETIC DATA. {table.title}" if marked else table.title
+
+
 def _csv(tables: list[Issued], marked: bool) -> dict[str, str | bytes]:
     files: dict[str, str | bytes] = {}
     for table in tables:
-        header = distinct([*table.header, *["origin"] * marked])
-        rows = (
-            [*(cell if isinstance(cell, str) else _digits(cell) for cell in row), *["synthetic"] * marked]
-            for row in table.rows
-        )
-        files[f"table-{table.name}.csv"] = csv_text(dict(zip(header, zip(*rows, strict=True), strict=True)))
+        rows = ([cell if isinstance(cell, str) else _digits(cell) for cell in row] for row in table.rows)
+        header = list(table.header)
+        columns = list(zip(*rows, strict=True))
+        if marked:
+            header.append("origin")
+            columns.append(("synthetic",) * len(table.rows))
+        files[f"table-{table.name}.csv"] = csv_text(dict(zip(distinct(header), columns, strict=True)))
     return files
 
 
 def _xlsx(tables: list[Issued], marked: bool) -> dict[str, str | bytes]:
+    return {"tables.xlsx": _workbook(tables, marked)}
+
+
+def _workbook(tables: list[Issued], marked: bool) -> bytes:
     from openpyxl import Workbook
     from openpyxl.styles import Alignment, Font
     from openpyxl.utils import get_column_letter
 
-    book, bold = Workbook(), Font(bold=True)
+    book = Workbook()
+    bold = Font(bold=True)
     book.remove(book.worksheets[0])
     for number, table in enumerate(tables, 1):
         # A sheet's name has at most 31 characters.
         sheet = book.create_sheet(table.name if len(table.name) <= 31 else f"{table.name[:26]}~{number}")
-        title = f"{_SYNTHETIC}. " * marked + table.title
-        rows: list[Sequence[Decimal | str]] = [[title], [], table.header, *table.rows]
+        rows: list[Sequence[Decimal | str]] = [[_title(table, marked)], [], table.header, *table.rows]
         for row, values in enumerate(rows, 1):
             for column, value in enumerate(values, 1):
                 if isinstance(value, Decimal):
@@ -141,13 +137,14 @@ def _xlsx(tables: list[Issued], marked: bool) -> dict[str, str | bytes]:
         sheet.page_setup.fitToPage, sheet.page_setup.fitToHeight = True, 0
     buffer = io.BytesIO()
     book.save(buffer)
-    return {"tables.xlsx": buffer.getvalue()}
+    return buffer.getvalue()
 
 
 def _number_format(value: Decimal) -> str:
     mantissa, _, power = _digits(value).partition("e")
     decimals = len(mantissa.partition(".")[2])
-    return "0" + ("." + "0" * decimals) * bool(decimals) + "E+00" * bool(power)
+    digits = f"{0:.{decimals}f}"
+    return f"{digits}E+00" if power else digits
 
 
 def _latex(tables: list[Issued], marked: bool) -> dict[str, str | bytes]:
@@ -160,8 +157,8 @@ def _within_a_page(table: Issued) -> Iterator[Issued]:
     runs = side_by_side(table.header, [list(map(str, row)) for row in table.rows])
     for number, run in enumerate(runs):
         yield Issued(
-            table.name + f":{number + 1}" * bool(number),
-            table.title + ", continued" * bool(number),
+            f"{table.name}:{number + 1}" if number else table.name,
+            f"{table.title}, continued" if number else table.title,
             [table.header[column] for column in run],
             [[row[column] for column in run] for row in table.rows],
         )
@@ -181,7 +178,7 @@ def _longtable(table: Issued, marked: bool) -> Iterator[str]:
     header = " & ".join(map(_stacked, table.header))
     yield r"\begingroup\footnotesize\setlength{\tabcolsep}{4pt}"
     yield rf"\begin{{longtable}}{{{''.join(map(column, zip(*table.rows, strict=True)))}}}"
-    yield rf"\caption{{{_escaped(f'{_SYNTHETIC}. ' * marked + table.title)}}}\label{{tab:{table.name}}}\\"
+    yield rf"\caption{{{_escaped(_title(table, marked))}}}\label{{tab:{table.name}}}\\"
     yield rf"\toprule {header} \\ \midrule \endfirsthead"
     yield rf"\toprule {header} \\ \midrule \endhead"
     yield r"\bottomrule \endfoot"
@@ -202,14 +199,26 @@ def _typeset(value: Decimal) -> str:
 
 
 def _escaped(text: str) -> str:
-    def letter(mark: str) -> str:
-        if ("α" <= mark <= "ω" and mark not in "ςο") or mark in _CAPITALS:
-            name = unicodedata.name(mark).split()[-1].replace("LAMDA", "LAMBDA")
-            return f"$\\{name.capitalize() if mark.isupper() else name.lower()}$"
-        return _LATEX.get(mark, mark)
+    return str(_encoder().unicode_to_latex(text))
 
-    # A lone hyphen needs no guard against becoming a dash.
-    return re.sub(r"-\{\}(?!-)", "-", "".join(map(letter, text)))
+
+@cache
+def _encoder() -> Any:
+    from pylatexenc.latexencode import RULE_CALLABLE, UnicodeToLatexConversionRule, UnicodeToLatexEncoder
+
+    rules = [UnicodeToLatexConversionRule(RULE_CALLABLE, _special), "defaults"]
+    return UnicodeToLatexEncoder(conversion_rules=rules, unknown_char_warning=False)
+
+
+def _special(text: str, place: int) -> tuple[int, str] | None:
+    """What pylatexenc leaves alone: indices, marks that a row's end would swallow, and false dashes."""
+    mark = text[place]
+    kind = unicodedata.decomposition(mark).partition(" ")[0]
+    if kind in ("<sub>", "<super>"):
+        return 1, rf"\text{kind.strip('<>')}script{{{_escaped(unicodedata.normalize('NFKC', mark))}}}"
+    if mark in "[]*" or text.startswith("--", place):
+        return 1, f"{{{mark}}}" if mark != "-" else "-{}"
+    return (1, r"\textbar{}") if mark == "|" else None
 
 
 FORMATS: dict[str, Callable[[list[Issued], bool], dict[str, str | bytes]]] = {

@@ -1,25 +1,23 @@
-"""The report as one HTML file, and the fragments that Jupyter shows."""
+"""Blocks as HTML: the report as one file, and fragments for a notebook or another page."""
 
 import base64
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from calib.common.wording import counted, listing
+from calib.common.wording import counted
 from calib.report import appendices
-from calib.report.blocks import Block, Bullets, Heading, ListedFigure, Paragraph, Table
-from calib.report.cells import cell_text
-from calib.report.conclusion import alert, conclusion
-from calib.report.document import analysis_blocks, empty, sections
-from calib.report.excerpts import analysis_excerpt, fit_excerpt
-from calib.report.figure_list import list_figures
+from calib.report.blocks import Block, Drawing, Table, filled
+from calib.report.cells import Cell, cell_text
+from calib.report.document import sections
+from calib.report.equations import mathml
+from calib.report.figure_list import report_figures
 from calib.report.figures.style import page_svg
 from calib.report.formatting import printable, side_by_side
-from calib.report.ledger import Ledger, leading_of
-from calib.report.records import DOUBTFUL, synthetic
-from calib.report.tables.comparison import comparison
-from calib.report.views import featured
+from calib.report.records import DOUBTFUL, has_variants, synthetic
+from calib.report.summary import analysis_summary, fit_summary, joined, result_summary
 from calib.schema.fit import FitRecord
 from calib.schema.result import ResultRecord
 
@@ -32,7 +30,6 @@ _TEMPLATES = Path(__file__).parent / "templates"
 class Image(NamedTuple):
     """A drawn figure. As an image, an SVG can neither run nor fetch anything."""
 
-    number: int
     width: int
     height: int
     svg: str
@@ -40,58 +37,58 @@ class Image(NamedTuple):
 
 def report_html(result: ResultRecord, *, figures: bool = True) -> str:
     """A page that needs no other file and runs no script. Without ``figures`` it is made at once."""
-    listed = list_figures(result) if figures else []
     return _render(
         "report.html",
         title=appendices.title(result),
         title_block=appendices.title_block(result),
-        sections=sections(result, listed),
-        images={each.name: _image(number, each) for number, each in enumerate(listed, 1)},
-        several=len(result["fits"]) + len(result["failures"]) > 1,
+        sections=sections(result, report_figures(result) if figures else []),
+        numbers=count(1),
+        several=has_variants(result),
         synthetic=synthetic(result),
         drawn=figures,
         page=True,
     )
 
 
+def main_figure(result: ResultRecord) -> bytes | None:
+    """The report's first figure as SVG, if it has any."""
+    return next((page_svg(figure.draw()) for figure in report_figures(result)), None)
+
+
 def result_html(result: ResultRecord) -> str:
-    ledger, first, several = Ledger(), leading_of(result), len(result["fits"]) > 1
-    blocks: list[Block] = [Heading(result["title"])] if result["title"] else []
-    blocks += [Paragraph(alert(first)), ledger.give(first), Paragraph(" ".join(conclusion(result)))]
-    blocks += [comparison(result)] if several else []
-    for name in featured(result):
-        blocks += [Heading(name)] * several
-        blocks += [block for group in fit_excerpt(result["fits"][name], ledger) for block in group]
-    blocks += analysis_blocks("sweep", result["sweep"], ledger) if result["sweep"] else []
-    return _fragment([blocks, [ledger.give(result["warnings"]), Bullets(result["notes"])]], mark=False)
+    return fragment(joined(result_summary(result)))
 
 
 def fit_html(entry: FitRecord) -> str:
-    return _fragment(fit_excerpt(entry, Ledger()), mark=synthetic(entry))
+    return fragment(joined(fit_summary(entry)))
 
 
 def analysis_html(kind: str, content: Mapping[str, Any]) -> str:
-    mark = synthetic(content) and kind != "comparison"
-    return _fragment(analysis_excerpt(kind, content, Ledger()), mark=mark)
+    return fragment(joined(analysis_summary(kind, content)))
 
 
-def _fragment(groups: Iterable[list[Block]], *, mark: bool) -> str:
-    blocks = [block for group in groups for block in group if not empty(block)]
-    return _render("fragment.html", blocks=blocks, mark=mark, page=False)
+def fragment(blocks: Iterable[Block], *, page: bool = False) -> str:
+    """Blocks with no styles of their own. For a printed ``page``, a wide table is set in several parts."""
+    return _render("fragment.html", blocks=filled(blocks), page=page, numbers=None, several=False)
 
 
-def _image(number: int, listed: ListedFigure) -> Image:
-    figure = listed.draw()
+def block_styles() -> str:
+    """The CSS with which the report sets blocks."""
+    return (_TEMPLATES / "blocks.css").read_text(encoding="utf-8")
+
+
+def _image(drawing: Drawing) -> Image:
+    figure = drawing.draw()
     width, height = (round(100 * inches) for inches in figure.get_size_inches())
-    return Image(number, width, height, base64.b64encode(page_svg(figure)).decode())
+    return Image(width, height, base64.b64encode(page_svg(figure)).decode())
 
 
-def _runs(table: Table) -> list[list[int]]:
-    """The columns of each part in which a table is set. One too wide would shrink every printed page."""
-    filled = table.filled
-    rows = [[cell_text(row[column], rounded=True) for column in filled] for row in table.rows[: table.most]]
-    runs = side_by_side([table.header[column] for column in filled], rows)
-    return [[filled[place] for place in run] for run in runs]
+def _parts(table: Table, page: bool) -> Iterator[tuple[list[str], list[list[Cell]]]]:
+    """The parts in which a table is set. One too wide would shrink every printed page."""
+    header, rows = table.shown(table.most)
+    texts = [list(map(cell_text, row)) for row in rows]
+    for run in side_by_side(header, texts) if page and header else [list(range(len(header)))]:
+        yield [header[place] for place in run], [[row[place] for place in run] for row in rows]
 
 
 def _render(template: str, **context: Any) -> str:
@@ -112,8 +109,9 @@ def _environment() -> "Environment":
     environment.globals.update(
         cell_text=cell_text,
         counted=counted,
-        listing=listing,
-        runs=_runs,
+        parts=_parts,
+        image=_image,
+        mathml=mathml,
         doubtful=(*DOUBTFUL, "prior"),
         kind=lambda block: type(block).__name__,
     )

@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from typing import cast
 
+from calib.common.arrays import Json
 from calib.report.formatting import formatted
-from calib.report.records import Fitted, typical
+from calib.report.records import typical
 from calib.schema.analyses import HeldOutputRecord
-from calib.schema.fit import FitRecord, OutputStatisticsRecord, StatisticsRecord
-from calib.schema.series import PointsRecord, SeriesRecord
+from calib.schema.fit import FitRecord, OutputStatisticsRecord
+from calib.schema.parts import ScoresRecord
+from calib.schema.series import SeriesRecord
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Output:
     quantity: Quantity
     residual: str
     loss: str
-    fitted: StatisticsRecord | OutputStatisticsRecord
+    fitted: OutputStatisticsRecord
     held_out: HeldOutputRecord | None
 
     @property
@@ -55,10 +56,19 @@ class Output:
         unit = self.residual == "absolute" and self.quantity.unit
         return f"residuals in {unit}" if unit else f"{self.residual} residuals"
 
+    @property
+    def judged(self) -> ScoresRecord:
+        """Its scores on held-out rows, if there were any."""
+        return self.held_out or self.fitted
+
     def error(self, value: float | None) -> str:
-        """An error with its scale, and as a factor if that scale is logarithmic."""
-        also = f", a factor of {factor(value)}" if self.residual == "log" and value is not None else ""
-        return f"{formatted(value, 4)} ({self.scale}{also})"
+        """An error with its unit or scale, and as a factor if that scale is logarithmic."""
+        number = formatted(value, 3)
+        if self.residual == "absolute":
+            return f"{number} {self.quantity.unit or ''}".strip()
+        if self.residual == "log" and value is not None:
+            return f"{number} in the log (a factor of {factor(value)})"
+        return f"{number} ({self.scale})"
 
 
 def factor(log_error: float) -> str:
@@ -69,12 +79,16 @@ def factor(log_error: float) -> str:
 
 def outputs_of(entry: FitRecord) -> list[Output]:
     """The outputs that were scored."""
-    statistics, validation = entry["statistics"], entry.get("validation")
-    held = validation.get("outputs", {}) if validation else {}
+    held = entry["validation"]["outputs"] if "validation" in entry else {}
     return [
-        Output(quantity(entry, name), each["residual"], each["loss"], each, held.get(name))
-        for name, each in statistics["outputs"].items()
+        Output(quantity(entry, name), fitted["residual"], fitted["loss"], fitted, held.get(name))
+        for name, fitted in entry["statistics"]["outputs"].items()
     ]
+
+
+def of_output(entry: FitRecord, words: str, output: str) -> str:
+    """Such words as "RMSE", which name their output only where there are others."""
+    return f"{words} of {output}" if len(entry["statistics"]["outputs"]) > 1 else words
 
 
 def quantity(entry: FitRecord, name: str) -> Quantity:
@@ -89,33 +103,22 @@ def quantity(entry: FitRecord, name: str) -> Quantity:
     return Quantity(name, unit, log, source.get("column"), own is None)
 
 
-def own_series(entry: Fitted, output: str, first: str) -> SeriesRecord | None:
-    """What a fit, or one group's, stored to draw an output. ``first`` is the first that was scored."""
-    return entry["series"].get(output)
-
-
 def series_of(entry: FitRecord) -> list[tuple[Output, SeriesRecord]]:
     """Each output with what is drawn of it. The points of groups that were fitted alone are pooled."""
-    first = entry["model"]["output"]
-    found = [
-        (output, (_pooled if "each" in entry else own_series)(entry, output.name, first))
-        for output in outputs_of(entry)
-    ]
-    return [(output, series) for output, series in found if series]
+    series = _pooled(entry) if "each" in entry else entry["series"]
+    return [(output, series[output.name]) for output in outputs_of(entry) if output.name in series]
 
 
-def _pooled(entry: FitRecord, output: str, first: str) -> SeriesRecord | None:
-    own = {
-        label: series for label, each in entry["each"].items() if (series := own_series(each, output, first))
-    }
-    if not own:
-        return None
-    columns = {
-        key: [value for series in own.values() for value in series["points"][key]]
-        for key in ("row", "x", "observed", "predicted", "residual", "side")
-    }
-    groups = [label for label, series in own.items() for _ in series["points"]["x"]]
-    pooled = next(iter(own.values())).copy()
-    pooled["points"] = cast("PointsRecord", {**columns, "group": groups})
-    pooled.update({"by": entry["group"], "rows": sum(each["rows"] for each in own.values()), "curves": []})
+def _pooled(entry: FitRecord) -> dict[str, SeriesRecord]:
+    pooled: Json = {}
+    for label, specimen in entry["each"].items():
+        for output, series in specimen["series"].items():
+            empty = {"by": entry["group"], "rows": 0, "curves": [], "misfits": [], "points": {"inputs": {}}}
+            whole = pooled.setdefault(output, {**series, **empty})
+            whole["rows"] += series["rows"]
+            points: Json = {**series["points"], "group": [label] * len(series["points"]["row"])}
+            for name, values in points.pop("inputs").items():
+                whole["points"]["inputs"].setdefault(name, []).extend(values)
+            for key, values in points.items():
+                whole["points"].setdefault(key, []).extend(values)
     return pooled

@@ -2,76 +2,74 @@
 
 from collections.abc import Iterable
 
-from calib.common.wording import listing
-from calib.report.blocks import Block, Bullets, Code, Facts, Heading, Paragraph, Table, Warnings
+from calib.report.blocks import (
+    Block,
+    Bullets,
+    Code,
+    Facts,
+    Heading,
+    Notices,
+    Paragraph,
+    Remark,
+    Table,
+    filled,
+)
 from calib.report.cells import cell_text
 from calib.report.formatting import paragraph, printable, table
 
-MOST_ROWS = 14
-# These follow a line that says what they are.
-_UNTITLED = ("parameters", "comparison")
 
-
-def brief(blocks: Iterable[Block], most: int = MOST_ROWS) -> str:
-    """Blocks that belong together, with long tables cut short."""
-    return lines(_text(block, most) for block in blocks)
-
-
-def whole(block: Block) -> str:
-    """A block with all its rows, and its warnings numbered."""
-    if not isinstance(block, Warnings):
-        return _text(block, None)
-    earlier = f"As above: warning{'s' * (len(block.earlier) > 1)} {listing(block.earlier, 99)}."
-    numbered = (paragraph(each.message, f"Warning {each.number}. ") for each in block.new)
-    return lines([*numbered, paragraph(earlier * bool(block.earlier))])
-
-
-def lines(texts: Iterable[str]) -> str:
-    return "\n".join(filter(None, texts))
+def text(blocks: Iterable[Block], *, in_full: bool = False) -> str:
+    """Blocks that belong together. ``in_full`` gives every row of a table, and more digits."""
+    return _lines(_text(block, in_full) for block in filled(blocks))
 
 
 def spaced(texts: Iterable[str]) -> str:
     return "\n\n".join(filter(None, texts))
 
 
-def _text(block: Block, most: int | None) -> str:
+def _lines(texts: Iterable[str]) -> str:
+    return "\n".join(filter(None, texts))
+
+
+def _text(block: Block, in_full: bool) -> str:
     match block:
         case Heading():
-            return paragraph(block.text + f" ({block.aside})" * bool(block.aside), "## ")
+            return paragraph(f"{block.text} ({block.aside})" if block.aside else block.text, "## ")
         case Paragraph():
-            return paragraph(block.text, "  " * (block.style in ("detail", "aside", "equation")))
+            return paragraph(block.text, "" if block.style in ("", "lead") else "  ")
         case Bullets():
-            return lines(paragraph(item, "- ") for item in block.items)
-        case Warnings():
-            return lines(paragraph(each.message, "- ") for each in block.new)
+            return _list(block.title, block.items)
+        case Notices():
+            return _list(block.title, map(_remark, block.items))
         case Facts():
-            return lines(paragraph(f"{key}: {value}", "  ") for key, value in block.pairs)
+            return _lines(paragraph(f"{key}: {value}", "  ") for key, value in block.pairs)
         case Code():
-            shown, more = _cut(len(block.lines), most)
-            return lines(
-                [
-                    paragraph(block.words),
-                    *(f"  {printable(line)}".rstrip() for line in block.lines[:shown]),
-                    more,
-                ]
+            return _lines(
+                [paragraph(block.words), *(f"  {printable(line)}".rstrip() for line in block.lines)]
             )
-        case Table() if block.rows:
-            return _table(block, most)
+        case Table():
+            return _table(block, in_full)
     return ""
 
 
-def _table(block: Table, most: int | None) -> str:
-    shown, more = _cut(len(block.rows), most)
-    rows = [[cell_text(cell) for cell in row] for row in block.rows[:shown]]
+def _list(title: str, items: Iterable[str]) -> str:
+    return _lines([title and f"{title}:", *(paragraph(item, "- ") for item in items)])
+
+
+def _remark(remark: Remark) -> str:
+    """The code can be looked up with `calib show`. A line to paste must end where it does."""
+    tag = " ".join(filter(None, (remark.code, remark.about)))
+    gap = "\n" if "\n" in remark.text else " "
+    return f"{remark.text}{gap}({tag})" if tag else remark.text
+
+
+def _table(block: Table, in_full: bool) -> str:
+    header, cells = block.shown(None if in_full else block.most)
+    rows = [[cell_text(cell, rounded=not in_full) for cell in row] for row in cells]
     if block.prose:
-        body = lines(paragraph(": ".join(row), f"  {number}. ") for number, row in enumerate(rows, 1))
+        body = _lines(paragraph(": ".join(row), f"  {number}. ") for number, row in enumerate(rows, 1))
     else:
-        body = table(block.header, rows)
-    return lines([paragraph(block.title) * (block.name not in _UNTITLED), body, more])
-
-
-def _cut(count: int, most: int | None) -> tuple[int, str]:
-    """How many rows to show, and the line that counts the rest."""
-    if most is None or count <= most + 1 + most // 10:
-        return count, ""
-    return most, f"  and {count - most:,} more"
+        body = table(header, rows)
+    title = paragraph(block.title) if block.captioned else ""
+    rest = len(block.rows) - len(rows)
+    return _lines([title, body, f"  and {rest:,} more" if rest else ""])

@@ -16,7 +16,7 @@ from calib.common.notices import Level, NoticeRecord
 from calib.common.version import __version__
 from calib.common.writing import write_files
 from calib.report.blocks import Block, Bullets, Facts, Paragraph, Table
-from calib.report.plain import lines, spaced, whole
+from calib.report.plain import spaced, text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,7 +44,7 @@ class Step(NamedTuple):
 
 
 def grid(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
-    return Table("grid", title, header, list(rows))
+    return Table(title, header, list(rows))
 
 
 def equations(steps: Iterable[Step]) -> Table:
@@ -97,7 +97,7 @@ class Answer:
             _headed("Assumed:", sheet.said("assumption")),
             _headed("Notes:", sheet.said("note")),
         ]
-        return spaced(lines(map(whole, group)) for group in groups)
+        return spaced(text(group, in_full=True) for group in groups)
 
     def _sheet(self) -> Sheet:
         raise NotImplementedError

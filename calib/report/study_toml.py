@@ -1,11 +1,9 @@
 """A result's study as TOML that a colleague can run, without the folders of the author's machine."""
 
 import re
-from collections.abc import Iterator
 from pathlib import PureWindowsPath
 from typing import Any
 
-from calib.common import toml
 from calib.common.arrays import Json
 
 _FILE_KEYS = ("data", "file", "candidates")
@@ -14,23 +12,23 @@ _NAMED = ("columns", "parameters", "grid", "cases", "options", "labels", "detail
 
 
 def study_text(study: Json) -> str:
-    return "\n".join(_lines(_portable(study), ())).strip()
+    import tomlkit
 
-
-def parameters_section(study: Json | None, variant: str) -> str:
-    """Where lines go that are to change this variant's parameters, and no other's."""
-    own = study and variant in study.get("variants", {})
-    return f"variants.{toml.key(variant)}.parameters" if own else "parameters"
+    return tomlkit.dumps(_portable(study)).strip()
 
 
 def _portable(value: Any, key: str = "") -> Any:
     if isinstance(value, dict):
+        # TOML has no null.
+        entries = {name: item for name, item in value.items() if item is not None}
         if key == "variants":
-            return {name: _portable(own) for name, own in value.items()}
-        return value if key in _NAMED else {name: _portable(item, name) for name, item in value.items()}
+            return {name: _portable(item) for name, item in entries.items()}
+        if key in _NAMED:
+            return {name: _portable(item, key) for name, item in entries.items()}
+        return {name: _portable(item, name) for name, item in entries.items()}
     if isinstance(value, list):
         return [_portable(item, key) for item in value]
-    if isinstance(value, str) and (key in _FILE_KEYS or _names_a_folder(value, key)):
+    if isinstance(value, str) and key not in _NAMED and (key in _FILE_KEYS or _names_a_folder(value, key)):
         # A Windows path knows both kinds of slash.
         return PureWindowsPath(value).name
     return value
@@ -47,18 +45,3 @@ def _names_a_folder(text: str, key: str) -> bool:
             and PureWindowsPath(text).root
         )
     )
-
-
-def _lines(table: Json, path: tuple[str, ...]) -> Iterator[str]:
-    """The study's sections and its variants get headings, and whatever lies deeper is written inline."""
-    headed = {
-        key: value
-        for key, value in table.items()
-        if isinstance(value, dict) and key != "data" and not (path and path[-1] in _NAMED)
-    }
-    own = {key: value for key, value in table.items() if key not in headed}
-    if path and (own or not headed):
-        yield f"\n[{'.'.join(map(toml.key, path))}]"
-    yield from toml.lines(own)
-    for key, value in headed.items():
-        yield from _lines(value, (*path, key))

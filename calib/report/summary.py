@@ -1,181 +1,166 @@
-"""A result on one screen. Where it would not fit, the parts that matter least are cut short first."""
+"""The answer on one screen: what to act on, then the values, then what was assumed.
 
-import re
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from enum import IntEnum, auto
-from typing import Any
+Each summary is a list of groups of blocks, between which a terminal leaves an empty line.
+"""
 
-from calib.report.blocks import Bullets, Paragraph, Warnings
-from calib.report.cells import Number, cell_text
-from calib.report.conclusion import alert, conclusion
-from calib.report.document import analysis_blocks
-from calib.report.fit_words import fit_blocks, provenance, to_paste
-from calib.report.formatting import WIDTH, paragraph
-from calib.report.ledger import Ledger, first_sentence, leading_of
-from calib.report.plain import brief, lines
-from calib.report.study_toml import parameters_section
-from calib.report.tables import comparison, specimens
-from calib.report.views import VIEWS, analyses_of, featured, notable
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any, TypeAlias
+
+from calib.common.wording import listing
+from calib.report import notices
+from calib.report.blocks import Block, Bullets, Notices, Paragraph, Remark, Table
+from calib.report.conclusion import INTERRUPTED, MARK, conclusion, sweep_conclusion
+from calib.report.fit_words import goodness, provenance, search_line, to_paste, value_blocks
+from calib.report.notices import Raised, listed
+from calib.report.records import analyses_of, featured, fitted_values, has_variants, synthetic
+from calib.report.tables import comparison
+from calib.report.views import VIEWS
 from calib.schema.fit import FitRecord
-from calib.schema.parts import NoticeRecord
-from calib.schema.result import ResultRecord
+from calib.schema.result import ComparisonRecord, ResultRecord
 
-MOST_LINES = 40
-_FOOTER = "This is a summary. `calib show` prints all of a saved result."
+Groups: TypeAlias = list[list[Block]]
 
-
-class Cut(IntEnum):
-    """What a summary gives up to fit, in order."""
-
-    FOLDS = auto()
-    REPEATS = auto()
-    OTHER_VARIANTS = auto()
-    FIXED_VALUES = auto()
-    LONG_LISTS = auto()
-    OTHERS_WARNINGS = auto()
-    SPACING = auto()
-    COMPARISON = auto()
-    REMEDIES = auto()
+_MOST_ROWS = 20
+_BRIEF_ROWS = 5
+_FOOTER = "`calib show` prints all of a saved result, and explains a code."
 
 
-@dataclass(frozen=True)
-class Part:
-    """Some lines, with the ``short`` ones that stand for them once the ``cut`` is made."""
-
-    text: str
-    cut: Cut | None = None
-    short: str = ""
-
-
-_GAP = Part("\n", Cut.SPACING)
-
-
-def summary(result: ResultRecord) -> str:
-    parts = list(_parts(result))
-    order = sorted(
-        (index for index, part in enumerate(parts) if part.cut and _height(part.short) < _height(part.text)),
-        key=lambda index: (parts[index].cut, -index),
-    )
-    if _height(_shown(parts, order)) > MOST_LINES:
-        # Where nothing would make it fit, the remedies are worth their lines.
-        return _shown(parts, [index for index in order if parts[index].cut != Cut.REMEDIES])
-    # Start from the shortest, and put back whatever there is room for, the most wanted first.
-    cut = list(order) if _height(_shown(parts, [])) > MOST_LINES else []
-    for index in cut[::-1]:
-        fewer = [each for each in cut if each != index]
-        cut = fewer if _height(_shown(parts, fewer)) <= MOST_LINES else cut
-    return _shown(parts, cut)
-
-
-def _height(text: str) -> int:
-    return len(text.splitlines())
-
-
-def _shown(parts: list[Part], cut: list[int]) -> str:
-    texts = (part.short if index in cut else part.text for index, part in enumerate(parts))
-    shortened = any(parts[index] is not _GAP for index in cut)
-    return lines([re.sub(r"\n{3,}", "\n\n", lines(texts)).strip("\n"), _FOOTER * shortened])
-
-
-def _parts(result: ResultRecord) -> Iterator[Part]:
-    ledger, first, fits = Ledger(), leading_of(result), result["fits"]
-    yield from (Part(paragraph(result["title"])), _GAP)
-    yield from (Part(brief([Paragraph(alert(first)), ledger.give(first)])), _GAP)
-    yield from (Part(paragraph(" ".join(conclusion(result)))), _GAP)
-    if len(fits) > 1:
-        variants = comparison.narrowed(comparison.comparison(result), WIDTH + 10)
-        yield from (Part(brief([variants], 20), Cut.COMPARISON, _ranking(result)), _GAP)
-    # The most telling variant claims its warnings first, wherever it stands.
-    several = len(fits) + len(result["failures"]) > 1
-    shown: dict[str, list[Part]] = {}
-    for name in notable(result):
-        entry, label, section = fits[name], f"{name}: " * several, parameters_section(result["study"], name)
-        shown[name] = list(_other(entry, label, ledger) if shown else _main(entry, label, section, ledger))
-    for name in featured(result):
-        yield from (*shown[name], _GAP)
+def result_summary(result: ResultRecord, *, brief: bool = False) -> Groups:
+    """A ``brief`` one gives the lesser variants' warnings only by code, and cuts long lists."""
+    opening: list[Block] = [Paragraph(result["title"]), *_mark(result)]
+    if result["status"] == "interrupted":
+        opening.append(Paragraph(INTERRUPTED))
+    main = featured(result)[:1]
+    owners = (None, *main, *result["ranking"][:1])
+    raised = notices.of_result(result)
+    leading = [item for item in raised if item.owner in owners]
+    lesser = [item for item in raised if item.owner not in owners]
+    groups: Groups = []
+    for name in main:
+        entry = result["fits"][name]
+        lesser += notices.of_specimens(entry)
+        heading = f"{name}: {provenance(entry)}" if has_variants(result) else provenance(entry)
+        groups.append(
+            [Paragraph(heading), *_values(entry, brief), *to_paste(entry, result["study"], name, brief=brief)]
+        )
+        groups.append(
+            [*_comparison(result, brief), *_other_values(result, brief), *_lesser_analyses(result, brief)]
+        )
     if result["sweep"]:
-        yield from (Part(brief(analysis_blocks("sweep", result["sweep"], ledger))), _GAP)
-    failed = [
-        NoticeRecord(code=each["code"], message=f"{name}: {each['message']}")
-        for name, entry in fits.items()
-        for each in entry["warnings"]
-        if each["code"] == "analysis-failed" and each["message"] not in ledger.given
-    ]
-    yield from _warnings(ledger.give([*result["warnings"], *failed]))
-    yield Part(brief([Bullets(result["notes"])]))
+        groups.append(_sweep(result["sweep"], brief))
+    if brief:
+        assumed = listed(
+            [replace(item, common=True, alike=[]) for item in leading], "assumption", remedies=False
+        )
+        return [[*opening, _by_code(leading, lesser)], *groups, [assumed, Paragraph(_FOOTER)]]
+    closing = [listed(raised, "assumption"), Bullets(result["notes"], "The study notes")]
+    return [opening, [listed(leading + lesser, "action")], *groups, closing]
 
 
-def _main(entry: FitRecord, label: str, section: str, ledger: Ledger) -> Iterator[Part]:
-    yield Part(paragraph(label + provenance(entry)))
-    yield from (
-        Part(brief(fit_blocks(entry)), Cut.FIXED_VALUES, brief(fit_blocks(entry, compact=True))),
-        _GAP,
-    )
-    if "each" in entry:
-        look = specimens.to_look_at(entry)
-        yield from (Part(brief([look], 10), Cut.LONG_LISTS, brief([look], 3)), _GAP)
-    every, fewer = (brief(to_paste(entry, section, compact=compact)) for compact in (False, True))
-    yield from (Part(every, Cut.LONG_LISTS, fewer), _GAP)
-    yield from _warnings(ledger.give(entry["warnings"]))
-    for kind, content in analyses_of(entry):
-        table, warnings = _analysis(kind, content), _warnings(ledger.give(content["warnings"]))
-        yield from (table, *warnings) if content.get("mixed", True) else (_GAP, *warnings, table)
-
-
-def _analysis(kind: str, content: Any) -> Part:
-    """An analysis's table after an empty line. Those that only repeat or detail the rest can go."""
-    table = VIEWS[kind].table(content)
-    text = f"\n{brief([table])}"
-    if kind == "validation":
-        return Part(text * (len(content["folds"]) > 1), Cut.FOLDS)
-    if kind == "posterior":
-        return Part(text, Cut.REPEATS)
-    if table.prose:
-        return Part(text, Cut.LONG_LISTS, brief([replace(table, rows=table.rows[:1])]))
-    return Part(text)
-
-
-def _other(entry: FitRecord, label: str, ledger: Ledger) -> Iterator[Part]:
-    """A featured variant that is not the most telling one."""
-    warnings = [each for each in entry["warnings"] if each["code"] not in ("synthetic", "analysis-failed")]
-    codes = ", ".join(dict.fromkeys(each["code"] for each in warnings if each["message"] not in ledger.given))
-    values = brief([Paragraph(label + provenance(entry)), *fit_blocks(entry, compact=True)])
-    yield Part(values * bool(entry["free"]), Cut.OTHER_VARIANTS)
-    words = f"{label}also warns of {codes}. The report gives these in full."
-    yield Part(paragraph(words) * bool(codes), Cut.OTHERS_WARNINGS)
-    for kind, content in analyses_of(entry):
-        if (table := VIEWS[kind].table(content)).prose:
-            first = replace(table, title=label + table.title, rows=table.rows[:1])
-            yield Part(brief([first]), Cut.LONG_LISTS)
-
-
-def _warnings(warnings: Warnings) -> list[Part]:
+def fit_summary(entry: FitRecord) -> Groups:
+    raised = notices.of_study(notices.notices_of(entry))
     return [
-        Part(paragraph(each.message, "- "), Cut.REMEDIES, paragraph(first_sentence(each.message), "- "))
-        for each in warnings.new
+        _mark(entry),
+        [listed(raised + notices.of_specimens(entry), "action")],
+        [Paragraph(provenance(entry)), *_values(entry, brief=False), search_line(entry), *to_paste(entry)],
+        [listed(raised, "assumption")],
     ]
 
 
-def _ranking(result: ResultRecord) -> str:
-    """The variants in a sentence, each with the figure that ranks it."""
-    criterion = result["ranked_by"]
+def analysis_summary(kind: str, content: Any) -> Groups:
+    if kind == "comparison":
+        raised = notices.of_result(content)
+        body = [*_comparison(content, brief=False), *_other_values(content, brief=False, skip=0)]
+    else:
+        raised = notices.of_study(content["warnings"])
+        body = _sweep(content, brief=False) if kind == "sweep" else [_cut(VIEWS[kind].table(content))]
+    return [_mark(content), [listed(raised, "action")], body, [listed(raised, "assumption")]]
 
-    def merit(entry: FitRecord) -> str:
-        if criterion != "validation":
-            own = comparison.using(entry) * (criterion != "aicc")
-            number = Number(entry["statistics"][criterion], decimals=1 if criterion == "aicc" else None)
-            return cell_text(number) + f" (using {own})" * bool(own)
-        validation = entry.get("validation")
-        if not validation:
-            return "failed"
-        note = " (some folds failed)" * (not validation["complete"])
-        return cell_text(Number(validation.get("score", validation["rmse"]))) + note
 
-    def outside(entry: FitRecord) -> str:
-        rows = entry["findings"].get(comparison.OUTSIDE)
-        return f" ({rows:,} rows outside its range)" if rows else ""
+def _mark(content: Any) -> list[Block]:
+    return [Paragraph(MARK)] if synthetic(content) else []
 
-    fits = result["fits"]
-    listed = ", ".join(f"{name} {merit(fits[name])}{outside(fits[name])}" for name in result["ranking"])
-    return paragraph(f"By {comparison.criterion(result)}: {listed}.")
+
+def _by_code(leading: list[Raised], lesser: list[Raised]) -> Notices:
+    """The actions, of which the lesser ones share a line."""
+    actions = listed(leading, "action")
+    lesser = [item for item in lesser if item.notice.level == "action"]
+    if not lesser:
+        return actions
+    names = dict.fromkeys(name for item in lesser for name in item.by + item.alike)
+    codes = dict.fromkeys(item.notice.code for item in lesser)
+    return replace(
+        actions, items=[*actions.items, Remark(f"In {listing(names, most=4)}: {', '.join(codes)}.")]
+    )
+
+
+def _values(entry: FitRecord, brief: bool) -> Iterator[Block]:
+    for block in value_blocks(entry, explained=not brief):
+        yield _cut(block) if isinstance(block, Table) else block
+    # The conclusion gives the error of a fit that was validated.
+    if not (brief and "validation" in entry):
+        yield from goodness(entry)
+    if not brief:
+        yield from (Paragraph(remark, "aside") for remark in entry["remarks"])
+
+
+def _cut(table: Table, most: int = _MOST_ROWS) -> Table:
+    """One row more takes no more room than the line that would count it."""
+    return replace(table, most=most + 1 if len(table.rows) == most + 1 and table.most > most else most)
+
+
+def _comparison(result: ComparisonRecord, brief: bool) -> Iterator[Block]:
+    yield Paragraph(conclusion(result))
+    if len(result["ranking"]) < 2:
+        return
+    shown = [*result["ranking"][: _BRIEF_ROWS if brief else _MOST_ROWS], *featured(result)]
+    # A table that holds no values says little more than a sentence.
+    fitted = (result["fits"][name] for name in shown if result["fits"][name]["free"])
+    if brief and not any(map(comparison.gives_values, fitted)):
+        shown = []
+    yield comparison.comparison(result, shown, brief=True)
+    if rest := [
+        f"{name} {comparison.merit(result, name)}" for name in result["ranking"] if name not in shown
+    ]:
+        opening = "The others" if shown else "All"
+        yield Paragraph(
+            f"{opening}, by {comparison.criterion(result)}: {listing(rest, _MOST_ROWS)}.", "detail"
+        )
+
+
+def _other_values(result: ComparisonRecord, brief: bool, skip: int = 1) -> Iterator[Block]:
+    """The values that neither the first ``skip`` variants' own tables nor the comparison give."""
+    names = featured(result) + result["ranking"][: 2 if brief else _BRIEF_ROWS]
+    for name in list(dict.fromkeys(names))[skip:]:
+        entry = result["fits"][name]
+        if "each" not in entry and not comparison.gives_values(entry):
+            fitted = fitted_values(entry)
+            known = [key for key in fitted if fitted[key]["interval"]][:_MOST_ROWS]
+            words = [comparison.values_in_words(entry, known)] if known else []
+            if len(known) < len(fitted):
+                words.append(f"{len(fitted) - len(known)} with no interval")
+            yield Paragraph(f"{name}: {', and '.join(words)}", "detail")
+
+
+def _lesser_analyses(result: ResultRecord, brief: bool) -> Iterator[Block]:
+    """Those that the table of values does not give."""
+    for name in featured(result):
+        entry = result["fits"][name]
+        where = f" for {name}" if has_variants(result) else ""
+        for kind, content in analyses_of(entry):
+            if kind == "suggest" and brief:
+                for test in content["suggestions"][:1]:
+                    yield Paragraph(f"The best next test{where}: {test['name']}.")
+            elif kind in ("sensitivity", "suggest"):
+                table = VIEWS[kind].table(content)
+                yield _cut(replace(table, title=table.title + where))
+
+
+def _sweep(content: Any, brief: bool) -> list[Block]:
+    table = _cut(VIEWS["sweep"].table(content), _BRIEF_ROWS if brief else _MOST_ROWS)
+    return [Paragraph(sweep_conclusion(content)), table]
+
+
+def joined(groups: Iterable[list[Block]]) -> list[Block]:
+    return [block for group in groups for block in group]

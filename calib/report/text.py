@@ -4,30 +4,34 @@ from collections.abc import Mapping
 from typing import Any
 
 from calib.report import appendices
+from calib.report.blocks import Paragraph
 from calib.report.document import sections
-from calib.report.excerpts import analysis_excerpt, fit_excerpt
-from calib.report.formatting import paragraph
-from calib.report.ledger import Ledger
-from calib.report.plain import brief, spaced, whole
-from calib.report.summary import summary
+from calib.report.plain import spaced, text
+from calib.report.summary import analysis_summary, fit_summary, result_summary
 from calib.schema.fit import FitRecord
 from calib.schema.result import ResultRecord
+
+# A summary that would be longer is made brief.
+_MOST_LINES = 27
 
 
 def result_text(result: ResultRecord, *, in_full: bool = False) -> str:
     """A summary, or ``in_full`` all that the report says, with every row of every table."""
-    if not in_full:
-        return summary(result)
-    texts = [paragraph(appendices.title(result)), whole(appendices.title_block(result))]
-    for section in sections(result):
-        if body := spaced(map(whole, section.blocks)):
-            texts += [f"# {section.title}", body]
-    return spaced(texts)
+    if in_full:
+        texts = [text([Paragraph(appendices.title(result)), appendices.title_block(result)])]
+        for section in sections(result, in_full=True):
+            if body := spaced(text([block], in_full=True) for block in section.blocks):
+                texts += [f"# {section.title}", body]
+        return spaced(texts)
+    summary = spaced(map(text, result_summary(result)))
+    if len(summary.splitlines()) <= _MOST_LINES:
+        return summary
+    return spaced(map(text, result_summary(result, brief=True)))
 
 
 def fit_text(entry: FitRecord) -> str:
-    return spaced(map(brief, fit_excerpt(entry, Ledger(marked=False))))
+    return spaced(map(text, fit_summary(entry)))
 
 
 def analysis_text(kind: str, content: Mapping[str, Any]) -> str:
-    return spaced(map(brief, analysis_excerpt(kind, content, Ledger(marked=False))))
+    return spaced(map(text, analysis_summary(kind, content)))

@@ -18,8 +18,8 @@ class PointsRecord(PairsRecord):
     residual: Numbers
     # -1 where the reading lies below the limit in ``observed``, 1 where it lies above, and otherwise 0.
     side: list[Literal[-1, 0, 1]]
-    # The inputs other than ``x`` that vary, in the model's units.
-    inputs: dict[str, Numbers]
+    # The inputs other than ``x``, in the model's units, and the specimen if ``group`` is something else.
+    inputs: dict[str, list[float | str | None]]
 
 
 class CurveRecord(TypedDict):

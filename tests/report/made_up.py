@@ -51,7 +51,9 @@ def with_priors(result, *, mixed=True):
         marginals[name] = {"mean": mean, "sd": after, "median": mean, "linearised": interval, "prior": prior}
         marginals[name] |= {"interval": np.quantile(draws, [0.025, 0.975]).tolist(), "unit": each["unit"]}
         marginals[name] |= {"ess": 812.0, "rhat": 1.01 if mixed else 1.4, "scale": "linear"}
-    unsure = [] if mixed else [{"code": "not-mixed", "message": "The chains have not mixed. Ask for more."}]
+    unsure = (
+        [] if mixed else [calib.Notice("not-mixed", "The chains have not mixed.", "Ask for more.").to_dict()]
+    )
     entry["posterior"] = {"mixed": mixed, "draws": 4000, "walkers": 36, "steps": 2000, "seed": 0}
     entry["posterior"] |= {
         "parameters": marginals,

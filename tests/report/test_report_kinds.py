@@ -18,6 +18,7 @@ from calib.report.figures.posterior import corner_figure, priors_figure
 from calib.report.figures.style import figure_bytes, page_svg
 from calib.report.html import analysis_html, fit_html, report_html
 from calib.report.text import analysis_text, fit_text, result_text
+from calib.report.views import VIEWS
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -110,12 +111,13 @@ def test_priors_come_first_whatever_the_ranking_and_no_figure_loses_its_name(ref
     result["ranking"].insert(place, result["ranking"].pop())
     result["comparison"]["published"] = result["comparison"]["priors"]
     names = [each.name for each in list_figures(result)]
-    assert names[0] == "priors-priors"
+    assert names[0] == "fit-priors"
     assert {"fit-refit", "fit-published", "suggest-refit", "posterior-priors"} <= set(names)
     text, page = result_text(result), report_html(result, figures=False)
-    assert len(text.splitlines()) <= 40
+    assert len(text.splitlines()) <= 35
     assert re.search(r"\n(\S+): biot-damping", text)[1] == re.search(r"<h3>(\S+)", page)[1] == "priors"
-    assert re.search(r"alpha2 .* -2\.612 to -1\.988 .* prior: .*83 %", text)
+    assert re.search(r"alpha2 .* -2\.61 to -1\.99 .* prior", text)
+    assert "83 % from priors" in page
     assert "Correlations between the parameters" in page
 
 
@@ -155,13 +157,10 @@ def test_no_interval_of_unmixed_chains_stands_before_the_words_that_say_so(refit
         analysis_text("posterior", posterior),
         analysis_html("posterior", posterior),
     ):
-        assert (
-            text.index("not mixed")
-            < text.index("NOT mix", text.index("not mixed"))
-            < text.index("0.1234 to 0.4321")
-        )
-    assert "did NOT mix" in flat(result_text(result)).partition("priors: biot")[0]
-    assert not frames.posterior_frame(posterior)["mixed"].any()
+        assert "not-mixed" in text.partition("0.1234 to 0.4321")[0]
+    assert "0.1234" not in fit_text(entry)
+    assert "not-mixed" in result_text(result).partition("priors: biot")[0]
+    assert not VIEWS["posterior"].frame(posterior)["mixed"].any()
     for figure in (corner_figure(posterior), priors_figure(entry)):
         assert "did not mix" in figure.texts[0].get_text()
 
@@ -178,9 +177,9 @@ def test_each_output_has_its_panel_its_bands_and_its_error(outputs):
     assert (upper.get_ylabel(), lower.get_ylabel(), lower.get_yscale()) == ("ratio", "damping [%]", "log")
     assert len(upper.collections) == len(lower.collections) > 0
     text, held = flat(result_text(outputs)), outputs["fits"]["refit"]["validation"]["outputs"]
-    assert all(f"{each['rmse']:.4g} " in text for each in held.values())
+    assert all(f"{each['rmse']:.3g} " in text for each in held.values())
     assert not re.search(r"RMSE (of )?- |\bNone\b", text + unescape(report_html(outputs, figures=False)))
-    assert frames.comparison_frame(outputs).loc["refit", "held_out_rmse_damping"] == held["damping"]["rmse"]
+    assert VIEWS["comparison"].frame(outputs).loc["refit", "held_out_rmse_damping"] == held["damping"]["rmse"]
 
 
 def test_the_conclusion_says_when_one_output_pays_for_another(outputs):
@@ -234,7 +233,6 @@ def test_a_random_effect_does_not_flood_the_summary():
         f"a factor of {math.exp(entry['parameters']['sd(a)']['value']):.3g}",
         "a in 60 groups: from",
         f"× |prediction|^{entry['statistics']['noise']['power']:.3g}",
-        f"log-likelihood {entry['statistics']['log_likelihood']:.2f}",
     ):
         assert words in text
     assert result_text(result, in_full=True).count("a[G") == 60
@@ -259,23 +257,25 @@ def test_errors_by_group_stand_beside_the_textbooks_with_the_reason():
     result = differing(8, residual="log")
     text, a = flat(result_text(result, in_full=True)), only(result)["parameters"]["a"]
     assert re.search(rf"textbook error .* a \S+ {a['stderr']:.4g} .*? {a['independent_stderr']:.4g} ", text)
-    assert only(result)["remarks"][0] in flat(result_text(result))
-    assert "come from the scatter from one g to another" in text
+    assert "allow for specimens that differ" in flat(result_text(result))
+    assert "textbook error" not in result_text(differing(8, residual="log", errors="independent"))
 
 
-def test_a_fitted_noise_is_no_fault_of_the_model_and_no_plain_least_squares():
+def test_a_fitted_noise_is_no_plain_least_squares():
     result = differing(8, noise={"scatter": "power", "correlation": "x"})
-    assert "allows for a fan and a group set apart" in captions.residuals(only(result))
     assert not captions.convergence(result)
     assert "maximises the normal likelihood" in flat(result_text(result, in_full=True))
 
 
-def test_the_summary_counts_verdicts_and_names_the_specimens_to_look_at(specimens):
-    text = flat(result_text(specimens))
-    assert "for 39 of 41 specimens;" in text
-    assert "=S could not be fitted; look first at S2" in text
-    assert re.search(r"determined weak top .* 40 alpha .* 39 1 n ", text)
-    assert "S2 alpha weak" in text
+def test_the_summary_gives_twenty_specimens_and_the_median_of_all(specimens):
+    text, fits = result_text(specimens), only(specimens)["each"]
+    rows = dict(re.findall(r"(?m)^  (S\d+) +(\S+) ± ", text))
+    assert list(rows) == list(fits)[:20]
+    assert float(rows["S4"]) == approx(fits["S4"]["parameters"]["top"]["value"], abs=1e-3)
+    middle = np.median([fit["parameters"]["n"]["value"] for fit in fits.values()])
+    assert re.search(rf"(?m)^  n +{middle:.4g} ", text)
+    assert re.search(r"S2 .* alpha weak", text)
+    assert "specimens-failed" in text
 
 
 def test_each_specimen_has_a_row(specimens):

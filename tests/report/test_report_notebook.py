@@ -4,6 +4,7 @@ import pytest
 import calib
 from calib.report import frames
 from calib.report.html import analysis_html, fit_html, result_html
+from calib.report.views import VIEWS
 
 
 def test_parameters_are_numbers_with_nan_for_the_unknown(refit):
@@ -38,23 +39,23 @@ def test_a_sweep_alone_gives_its_table(parametric):
 def test_each_analysis_has_a_frame(analysed, refit):
     entry = analysed["fits"]["default"]
     fold = entry["validation"]["folds"][0]
-    row = frames.validation_frame(entry["validation"]).loc[fold["name"]]
+    row = VIEWS["validation"].frame(entry["validation"]).loc[fold["name"]]
     assert (row["rmse"], row["lam"]) == (fold["rmse"], fold["values"]["lam"])
-    row = frames.bootstrap_frame(entry["bootstrap"]).loc["lam"]
+    row = VIEWS["bootstrap"].frame(entry["bootstrap"]).loc["lam"]
     assert [row["low"], row["high"]] == entry["bootstrap"]["intervals"]["lam"]
-    row = frames.profile_frame(entry["profile"]).loc["alpha0"]
+    row = VIEWS["profile"].frame(entry["profile"]).loc["alpha0"]
     assert np.isnan(row["low"])
     assert "confounded" in row["open_low"]
-    row = frames.sensitivity_frame(entry["sensitivity"]).loc["lam"]
+    row = VIEWS["sensitivity"].frame(entry["sensitivity"]).loc["lam"]
     assert row["total_high"] == entry["sensitivity"]["parameters"]["lam"]["total_interval"][1]
-    frame = frames.suggest_frame({**entry["suggest"], "suggestions": entry["suggestions"]})
+    frame = VIEWS["suggest"].frame({**entry["suggest"], "suggestions": entry["suggestions"]})
     assert list(frame["rows"]) == [each["rows"] for each in entry["suggestions"]]
-    assert frames.comparison_frame(refit)["held_out_rmse"].is_monotonic_increasing
+    assert VIEWS["comparison"].frame(refit)["held_out_rmse"].is_monotonic_increasing
 
 
 def test_a_parameter_does_not_overwrite_a_score_of_its_name(line):
     result = line(model="y = a*x**n", validate={"folds": "groups"})
-    frame = frames.validation_frame(result["fits"]["default"]["validation"])
+    frame = VIEWS["validation"].frame(result["fits"]["default"]["validation"])
     assert list(frame["n"]) == [8, 8, 8]
     assert frame["n (parameter)"].between(0.5, 1).all()
 

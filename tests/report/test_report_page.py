@@ -29,20 +29,9 @@ def figures(page):
 
 def test_sections_and_figures_come_in_order(analysed):
     page = report_html(analysed)
-    assert sections(page) == [
-        *("conclusion", "parameters", "fit", "agreement", "residuals", "convergence"),
-        *(
-            "profile",
-            "bootstrap",
-            "sensitivity",
-            "suggest",
-            "methods",
-            "sources",
-            "rows",
-            "advice",
-            "reproduce",
-        ),
-    ]
+    body, appendix = map(sections, page.split('id="appendix"'))
+    assert body == ["answer", "figure", "assumptions", "methods", "agreement", "uncertainty"]
+    assert {"convergence", "rows", "advice", "reproduce"} <= set(appendix)
     assert re.findall(r"<strong>Figure (\d+)", page) == list("12345678")
     assert all("Synthetic data" in words for words in figures(page).values())
     assert page.index("SYNTHETIC DATA", page.index("<body>")) < page.index("<h1>")
@@ -50,10 +39,10 @@ def test_sections_and_figures_come_in_order(analysed):
 
 def test_it_says_what_the_terminal_says_and_every_warning(refit):
     page = unescape(report_html(refit, figures=False))
-    assert " ".join(conclusion(refit)) in page
+    assert conclusion(refit) in page
     for entry in refit["fits"].values():
         warnings = [*entry["warnings"], *entry["validation"]["warnings"]]
-        assert all(each["message"] in page for each in warnings if each["code"] != "synthetic")
+        assert all(f"({each['code']}" in page for each in warnings if each["code"] != "synthetic")
         assert all(line in page for line in entry["fix"]["lines"])
         assert entry["model"]["equation"] in page
         assert entry["model"]["source"] in page
@@ -74,7 +63,7 @@ def test_users_text_stays_text(awkward):
     assert "{{ 7 * 7 }}" in page
     drawn = figures(page)
     for name in ("<script>alert(1)</script>", r"$\frac{$", "_hidden", "砂質土"):
-        assert name in drawn["fit-b-x-1"]
+        assert name in drawn["fit"]
     assert "../<b>$x^$" in drawn["comparison"]
     assert "_B x" in drawn["convergence"]
 
@@ -119,7 +108,7 @@ def test_thin_results_have_reports(line, keys):
 def test_a_run_stopped_before_any_fit_has_a_report(refit):
     empty = {**refit, "status": "interrupted", "fits": {}, "ranking": [], "comparison": {}}
     page = report_html(empty)
-    assert sections(page) == ["conclusion", "reproduce"]
+    assert sections(page) == ["answer", "assumptions", "reproduce"]
     assert "interrupted" in page
 
 
@@ -144,9 +133,9 @@ def test_an_interrupted_fit_gets_its_figures_later(tmp_path):
 
 def test_a_sweep_alone(parametric):
     page = report_html(parametric)
-    assert sections(page) == ["conclusion", "sweep", "methods", "sources", "advice", "reproduce"]
+    assert sections(page)[:5] == ["answer", "figure", "assumptions", "sweep", "methods"]
     assert list(figures(page)) == ["sweep", "parts", "least"]
-    assert parametric["sweep"]["warnings"][0]["message"] in unescape(page)
+    assert parametric["sweep"]["warnings"][0]["finding"] in unescape(page)
 
 
 def test_a_dozen_variants_of_100000_rows_stay_under_5_mb(line):

@@ -1,5 +1,7 @@
 import csv
 import re
+import shutil
+import subprocess
 from pathlib import Path
 
 import openpyxl
@@ -106,10 +108,29 @@ def test_text_is_no_formula_in_a_csv_file(issue, hostile):
 
 def test_text_is_no_command_in_latex(hostile):
     text = table_files(hostile, "latex")["tables.tex"]
-    assert r"50\% \textbackslash{}input\{x\} \$a\_b\$ \& \textasciitilde{}\textasciicircum{}" in text
-    assert r"{[}a{]} \textless{}$\sigma$\textgreater{}-{}-" in text
-    assert r"(b\_0 \& c)" in text
+    assert (r"\input" in text.partition("\n")[2], r"(b\_0 \& c)" in text) == (False, True)
     assert not re.search(r"(?<!\\)[#_%]", text.partition("\n")[2])
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not on the PATH")
+def test_pdflatex_compiles_the_signs_of_the_trade(issue, line):
+    signs = (
+        "e₀ ≈ 5 ‰",
+        "m⁻¹ ϕ′ φ",
+        "σ′ᵥ ≤ √2 × 3 °C",
+        "µm² ± Δε − γ",
+        'é ü ł "a" |b| → ∞ ≠ ∂ ·',
+        "*ς Α ο ϵ ϑ ½",
+    )
+    issue(line(groups=(*NAMES, *signs), validate={"folds": "groups"}), "latex")
+    document = (
+        r"\documentclass{article}\usepackage{booktabs,longtable}\begin{document}\input{tables}\end{document}"
+    )
+    Path("main.tex").write_text(document)
+    finished = subprocess.run(
+        ["pdflatex", "-halt-on-error", "main.tex"], capture_output=True, stdin=subprocess.DEVNULL, check=False
+    )
+    assert finished.returncode == 0, finished.stdout[-600:]
 
 
 def test_every_table_of_synthetic_data_says_so(issue, refit):
@@ -125,9 +146,9 @@ def test_each_specimen_has_its_row_and_unmixed_draws_their_note(refit):
     result = each_alone(1)
     # More than a report shows.
     only(result)["each"] = dict.fromkeys(map(str, range(1200)), only(result)["each"]["S0"])
-    del only(result)["worst_first"]
+    only(result)["worst_first"] = list(only(result)["each"])
     rows = list(csv.reader(table_files(result, "csv")["table-specimens.csv"].splitlines()))
-    assert (len(rows), rows[0][:4], rows[-1][0]) == (1202, ["soil", "rows", "top", "error of top"], "'=S")
+    assert (len(rows), rows[0][:4], rows[-1][0]) == (1202, ["soil", "top", "error of top", "alpha"], "'=S")
     files = table_files(with_priors(refit, mixed=False), "csv")
     assert files["table-posterior-priors.csv"].count("not mixed") == 9
     assert "posterior" not in files["table-parameters-priors.csv"]

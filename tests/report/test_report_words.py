@@ -9,10 +9,8 @@ import pytest
 from made_up import only, run
 
 import calib
-from calib.common.notices import LEADING
 from calib.report.conclusion import conclusion
 from calib.report.html import report_html
-from calib.report.ledger import finding_and_advice
 from calib.report.text import fit_text, result_text
 from support import DATA
 
@@ -30,39 +28,63 @@ def visible(result, section=None):
 def warnings_in(record):
     """Every warning, wherever it stands in a result."""
     if isinstance(record, dict):
-        own = [record] if record.keys() == {"code", "message"} and record["code"] != "synthetic" else []
+        own = [record] if "finding" in record and record["code"] != "synthetic" else []
         return own + warnings_in(list(record.values()))
     return [each for item in record for each in warnings_in(item)] if isinstance(record, list) else []
 
 
-def test_a_long_summary_gives_up_its_folds_before_a_remedy(line):
-    result = line(
-        rows=60,
-        groups=range(30),
-        validate={"folds": 14},
-        variants={f"b{b}": {"parameters": {"b": b}} for b in range(14)},
-    )
+def notice(level, number=0):
+    return calib.Notice(
+        f"own-{level}", f"Finding {level} {number}.", f"Remedy {level} {number}.", level
+    ).to_dict()
+
+
+def test_a_long_comparison_is_summed_up_with_every_variant_and_the_first_ones_values(line):
+    variants = {"tuned": {"parameters": {"b": 30}}} | {
+        f"b{b}": {"parameters": {"b": b / 2}} for b in range(19)
+    }
+    result = line(validate={"folds": 3}, variants=variants)
     text = result_text(result)
-    assert len(text.splitlines()) <= 40
-    assert ("fold 1" in text, "calib show" in text) == (False, True)
-    assert all(name in text for name in result["ranking"])
-    assert all(each["message"] in flat(text) for each in only(result)["warnings"])
+    assert (result["ranking"][-1], len(text.splitlines()) <= 30) == ("tuned", True)
+    assert all(re.search(rf"\b{name}\b", text) for name in result["ranking"])
+    shown = re.search(r"tuned .* a = (\S+) \((\S+) to (\S+)\)", text).groups()
+    a = result["fits"]["tuned"]["parameters"]["a"]
+    assert list(map(float, shown)) == pytest.approx([a["value"], *a["interval"]], abs=0.06 * a["stderr"])
 
 
-def test_a_summary_that_cannot_fit_keeps_every_warning_whole(line):
+def test_a_summary_that_cannot_fit_keeps_every_action_and_assumption(line):
     result = line()
-    only(result)["warnings"] = [{"code": "x", "message": f"Fault {n}. Mend it by {n}."} for n in range(50)]
-    assert all(f"Mend it by {n}." in result_text(result) for n in range(50))
+    only(result)["warnings"] = [notice(level, n) for n in range(30) for level in ("action", "assumption")]
+    text = result_text(result)
+    assert all(f"Remedy action {n}." in text and f"Finding assumption {n}." in text for n in range(30))
 
 
-@pytest.mark.parametrize("code", LEADING)
-def test_a_doubtful_reading_of_the_input_leads(line, code):
-    result = line(variants={"first": {}, "last": {"parameters": {"b": 50}}})
-    result["fits"]["last"]["warnings"].append({"code": code, "message": "The column a was taken."})
-    for text in (result_text(result), visible(result, "conclusion"), result_text(result, in_full=True)):
-        assert text.count("The column a was taken.") == 1
-        assert text.index("The column a was taken.") < text.index("The variant")
-    assert fit_text(result["fits"]["last"]).splitlines()[1] == "- The column a was taken."
+def test_actions_come_before_the_values_assumptions_after_and_notes_only_in_full(line):
+    result = line()
+    only(result)["warnings"] = [notice(level) for level in ("note", "assumption", "action")]
+    body = visible(result).partition("Appendix")[0]
+    for text in (result_text(result), fit_text(only(result)), body):
+        assert text.index("Finding action") < text.index("95 % interval") < text.index("Finding assumption")
+        assert "Finding note" not in text
+    assert "Finding note" in visible(result, "notes")
+    assert "Finding note" in result_text(result, in_full=True)
+    assert ("Remedy action" in body, "Remedy action" in visible(result, "advice")) == (False, True)
+
+
+def test_a_warning_that_many_variants_share_is_worded_once(line):
+    result = line(variants={f"v{b}": {"parameters": {"b": b}} for b in range(1, 5)})
+    for number, entry in enumerate(result["fits"].values()):
+        entry["warnings"] = [notice("action", number), notice("assumption")]
+    for text in (flat(result_text(result)), visible(result)):
+        assert (text.count("Finding action"), text.count("Finding assumption")) == (1, 1)
+    assert result_text(result, in_full=True).count("Finding action") == 4
+
+
+def test_the_conclusion_and_the_summary_give_the_digits_that_the_errors_justify():
+    result = run({"x": [1, 2, 3, 4, 5], "y": [2.1, 3.9, 6.2, 7.8, 10.1]}, "y = a*x + b")
+    # Ordinary least squares gives 1.99 ± 0.059722, and t is 3.1824.
+    assert "a = 1.990 (1.800 to 2.180)" in visible(result, "answer")
+    assert "a 1.990 0.060 1.800 to 2.180 determined" in flat(result_text(result))
 
 
 def test_show_prints_everything(refit, analysed, parametric, line):
@@ -90,55 +112,20 @@ def test_show_prints_everything(refit, analysed, parametric, line):
 
 def test_the_title_block_has_the_details_and_the_rows_that_were_used(refit):
     text = visible(refit | {"details": {"Project": "Dam <raising>", "Job": 2614}})
-    block = text[: text.index("Contents")]
+    block = text[: text.index("Result")]
     assert "Project Dam <raising> Job 2614" in block
-    assert "42 rows Rows used 28 fitted and 14 held out" in block
+    assert "42 rows Readings used 28 fitted and 14 held out" in block
     assert visible(refit, "rows").count("held out") == 14
 
 
 def test_rows_with_gaps_are_not_counted_as_used():
     result = run({"x": [1, 2, 3, 4, 5], "y": [2, np.nan, 6.1, 8, 9.9]}, "y = a*x")
-    assert "5 rows Rows used 4 fitted" in visible(result)
-
-
-def test_the_contents_lead_to_every_section(refit):
-    page = report_html(refit, figures=False)
-    contents = re.search("<nav.*</nav>", page, re.DOTALL)[0]
-    assert re.findall(r'href="#(\w+)"', contents) == re.findall(r'<section id="(\w+)"', page)
-    assert set(re.findall(r'href="#([\w-]+)"', page)) <= set(re.findall(r'id="([\w-]+)"', page))
+    assert "5 rows Readings used 4 fitted" in visible(result)
 
 
 def test_the_best_variant_comes_before_the_losers(line):
     result = line(variants={"loser": {"parameters": {"b": 0}, "uncertainty": {"profile": True}}, "best": {}})
-    assert re.findall(r"(\w+) ranks (\d)", visible(result, "parameters")) == [("best", "1"), ("loser", "2")]
-
-
-def test_each_warning_is_given_once_and_study_keys_are_set_apart(refit):
-    text, advice = visible(refit), visible(refit, "advice")
-    for warning in warnings_in(refit):
-        finding, remedy = finding_and_advice(warning["message"])
-        assert (text.count(flat(finding)), flat(remedy) in advice) == (1, True)
-    findings = text[: text.rindex("Advice on the study file")].replace(visible(refit, "sources"), "")
-    assert "[columns]" in advice
-    assert not re.search(r"\[(columns|parameters)\]", findings)
-
-
-@pytest.mark.parametrize(
-    ("finding", "advice"),
-    [
-        ("The scatter grows. So errors are small.", 'Add noise = { scatter = "power" }. Then look again.'),
-        ("A lead is unsure.", "Add [validate] to test it."),
-        ("Another optimum fits. It has a = 3 in x [mm], and a[fit] is low.", ""),
-        ('With loss = "huber" there are no errors.', ""),
-    ],
-)
-def test_advice_is_parted_from_its_finding(finding, advice):
-    assert finding_and_advice(f"{finding} {advice}".strip()) == (finding, advice)
-
-
-def test_a_rank_is_only_ever_a_variants_place(refit):
-    for text in (visible(refit), result_text(refit), result_text(refit, in_full=True)):
-        assert not re.search(r"\brank\b", text)
+    assert re.findall(r"(\w+) ranks (\d)", visible(result))[:2] == [("best", "1"), ("loser", "2")]
 
 
 def test_a_log_error_is_also_a_factor(line):
@@ -147,12 +134,12 @@ def test_a_log_error_is_also_a_factor(line):
     only(result)["validation"]["outputs"]["y"]["rmse"] = np.log(2)
     only(result)["statistics"]["outputs"]["y"]["rmse"] = np.log(1.004)
     for text in (flat(result_text(result)), visible(result)):
-        assert "0.6931 (log residuals, a factor of 2)" in text
+        assert re.search(r"0\.693 .{,20}a factor of 2\)", text)
         assert "(a factor of 1.004)" in text
 
 
 def test_a_pure_number_has_no_unit_to_name():
-    assert "(absolute residuals)" in conclusion(run({"x": [1, 2, 3], "y [-]": [2, 4.1, 5.9]}, "y = a*x"))[0]
+    assert re.search(r"RMSE [\d.]+,", result_text(run({"x": [1, 2, 3], "y [-]": [2, 4.1, 5.9]}, "y = a*x")))
 
 
 def test_the_methods_say_what_was_run_and_nothing_else(line, analysed):
@@ -166,21 +153,21 @@ def test_the_methods_say_what_was_run_and_nothing_else(line, analysed):
     for words in ("40 refits", "Profile", "64 samples", "3 folds that keep each specimen whole"):
         assert (words in full, words in plain) == (True, False)
     mixed = visible(line(variants={"a": {}, "b": {"uncertainty": {"profile": True}}}), "methods")
-    assert "In the variant b: Profile intervals" in mixed
+    assert "In b: Profile intervals" in mixed
 
 
 @pytest.mark.parametrize("keys", [{}, {"validate": {"folds": 3}}])
 def test_a_winner_that_is_worse_than_a_constant_is_not_said_to_predict(keys):
     data = {"d": [0.1, 0.2, 0.3, 0.4, 0.5, 0.6], "k": [5, 3, 6, 2, 5, 4]}
     variants = {"whole": {"parameters": {"c": 100}}, "half": {"parameters": {"c": 50}}}
-    words = " ".join(conclusion(run(data, "k = c*d**2", variants=variants, **keys)))
+    words = conclusion(run(data, "k = c*d**2", variants=variants, **keys))
     assert "No variant beats a constant" in words
     assert "predicts best" not in words
 
 
 def test_the_conclusion_follows_the_score_and_the_folds_that_finished(line):
     result = line(validate={"folds": "groups"}, variants={"a": {}, "b": {"parameters": {"b": 0}}})
-    assert "constant" not in " ".join(conclusion(result))
+    assert "constant" not in conclusion(result)
     for score, entry in zip((0.75, 4.25), result["fits"].values(), strict=True):
         entry["validation"] |= {"score": score, "complete": False}
     text = flat(result_text(result))
@@ -192,7 +179,7 @@ def test_the_conclusion_follows_the_score_and_the_folds_that_finished(line):
 def test_a_lead_over_a_variant_that_was_not_validated_is_not_called_clear(line):
     result = line(validate={"folds": "groups"}, variants={"a": {}, "b": {"parameters": {"b": 0}}})
     del result["fits"]["b"]["validation"]
-    assert "clear" not in " ".join(conclusion(result))
+    assert "clear" not in conclusion(result)
 
 
 def test_a_value_that_rests_on_a_fixed_one_is_not_simply_determined(line):
@@ -200,10 +187,3 @@ def test_a_value_that_rests_on_a_fixed_one_is_not_simply_determined(line):
     only(result)["parameters"]["a"]["explanation"] = "given c"
     text = flat(result_text(result))
     assert "determined: given c" in text
-    assert "determine a only given what was fixed" in text
-    assert "every fitted parameter" not in text
-
-
-def test_a_rival_that_did_not_converge_leaves_the_order_open(line):
-    result = line(variants={"a": {}, "b": {"fit": {"driver": "pso", "budget": 5}}})
-    assert "The order may change, as b did not converge." in conclusion(result)

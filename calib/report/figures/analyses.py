@@ -12,7 +12,6 @@ from calib.report.figures.axes import Plot
 from calib.report.figures.style import label, numbers
 from calib.report.outputs import Quantity
 from calib.report.records import MOST_BARS, MOST_GROUPS, MOST_PANELS, synthetic
-from calib.report.tables.analyses import sobol_indices
 from calib.schema.analyses import (
     BootstrapRecord,
     IndicesRecord,
@@ -39,7 +38,7 @@ def bootstrap_figure(content: BootstrapRecord) -> Figure:
         style.histogram(axes, numbers(content["samples"][name]))
         axes.axvspan(*numbers(content["intervals"][name]), **_INTERVAL)
         axes.axvline(content["values"][name], color=style.INK, linewidth=1.2)
-        unit = content.get("units", {}).get(name) or None
+        unit = content["units"].get(name) or None
         style.name_small(axes, Plot.of(content).label(Quantity(name, unit)), "refits")
     return style.finish(figure)
 
@@ -74,7 +73,7 @@ def sensitivity_figure(content: SensitivityRecord) -> Figure:
     names = sorted(known, key=lambda name: -(content["parameters"][name]["total"] or 0))[:MOST_BARS]
     if not names:
         return style.blank("The predictions do not vary over these ranges.", synthetic=synthetic(content))
-    outputs = sobol_indices(content)
+    outputs = content["outputs"]
     figure = style.sheet(1.1 + 0.33 * len(names), synthetic=synthetic(content))
     row = figure.subplots(1, len(outputs), sharey=True, squeeze=False)[0]
     for axes, (output, indices) in zip(row, outputs.items(), strict=True):

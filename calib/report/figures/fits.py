@@ -15,7 +15,7 @@ from calib.report.figures.readings import Readings, readings_of
 from calib.report.figures.specimens import specimens_figure
 from calib.report.figures.style import label, numbers
 from calib.report.outputs import Quantity
-from calib.report.records import MOST_GROUPS, searched, synthetic, yes_or_no
+from calib.report.records import MOST_GROUPS, in_order, searched, synthetic, yes_or_no
 from calib.schema.fit import FitRecord
 from calib.schema.result import ComparisonRecord
 
@@ -80,10 +80,9 @@ def residuals_figure(entry: FitRecord) -> Figure:
     return style.finish(figure)
 
 
-def convergence_figure(result: ComparisonRecord, featured: list[str]) -> Figure:
+def convergence_figure(result: ComparisonRecord) -> Figure:
     """The least loss against the evaluations spent, for the variants that search."""
-    order = dict.fromkeys([*featured, *result["ranking"]])
-    names = [name for name in order if searched(result["fits"][name])][:MOST_GROUPS]
+    names = [name for name, entry in in_order(result).items() if searched(entry)][:MOST_GROUPS]
     figure = style.sheet(2.9, synthetic=synthetic(result))
     axes, entries, losses = figure.add_subplot(), [], []
     for number, name in enumerate(names):

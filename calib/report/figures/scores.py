@@ -15,9 +15,10 @@ from calib.report.figures.fits import error_label
 from calib.report.figures.readings import readings_of
 from calib.report.figures.style import label, numbers
 from calib.report.outputs import Output, Quantity, outputs_of
-from calib.report.records import MOST_BARS, Pairs, own_score, synthetic, yes_or_no
+from calib.report.records import MOST_BARS, own_score, synthetic, yes_or_no
 from calib.schema.analyses import FoldRecord, HeldOutputRecord, ValidationRecord
 from calib.schema.fit import FitRecord
+from calib.schema.parts import PairsRecord
 from calib.schema.result import ComparisonRecord
 
 if TYPE_CHECKING:
@@ -43,7 +44,7 @@ class _Compared(NamedTuple):
 
     quantity: Quantity
     residual: str
-    fitted: Pairs | None
+    fitted: PairsRecord | None
     held_out: HeldOutputRecord | None
     plot: Plot
 
@@ -65,7 +66,7 @@ def validation_figure(content: ValidationRecord) -> Figure:
         _Compared(
             Quantity(axis["name"], axis["unit"] or None, axis["log"]), each["residual"], None, each, Plot()
         )
-        for each in content.get("outputs", {}).values() or [content]
+        for each in content["outputs"].values()
         if (axis := each["output"])
     ]
     return _agreement(outputs, content, synthetic(content))
@@ -132,8 +133,6 @@ def _errors(axes: Axes, entries: list[FitRecord], output: Output) -> list[tuple[
 
 
 def _fold_error(fold: FoldRecord, output: str) -> float | None:
-    if "outputs" not in fold:
-        return fold["rmse"]
     return fold["outputs"][output]["rmse"] if output in fold["outputs"] else None
 
 
@@ -191,7 +190,7 @@ def _against(axes: Axes, output: _Compared) -> None:
         style.legend(axes, keys, **_ABOVE)
 
 
-def _equal_axes(axes: Axes, output: _Compared, sets: list[Pairs]) -> None:
+def _equal_axes(axes: Axes, output: _Compared, sets: list[PairsRecord]) -> None:
     observed = numbers([value for points in sets for value in points["observed"]])
     predicted = numbers([value for points in sets for value in points["predicted"]])
     scale = output.plot.up(output.quantity.log or output.residual == "log", observed, predicted)

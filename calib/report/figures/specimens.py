@@ -16,9 +16,8 @@ from calib.report.figures import style
 from calib.report.figures.axes import Scale
 from calib.report.figures.readings import Readings, readings_of
 from calib.report.figures.style import literal, numbers
-from calib.report.outputs import outputs_of, own_series
+from calib.report.outputs import outputs_of
 from calib.report.records import MOST_SMALL_PANELS, doubts, synthetic, worst_first
-from calib.report.tables.specimens import output_errors
 from calib.schema.fit import FitRecord
 from calib.schema.series import CurveRecord, PointsRecord
 
@@ -59,14 +58,16 @@ def pages(entry: FitRecord) -> int:
 
 def specimens_figure(entry: FitRecord, page: int = 0) -> Figure:
     """One sheet of the groups that were fitted alone, with a panel for each of their outputs."""
-    every, first = readings_of(entry), entry["model"]["output"]
+    every = readings_of(entry)
     if not every:
         return style.blank("No fit has anything to draw.", synthetic=synthetic(entry))
-    names, start = [each.output.name for each in every], page * per_page(entry)
+    start = page * per_page(entry)
     panels: list[_Panel | None] = []
     for label, specimen in list(worst_first(entry).items())[start : start + per_page(entry)]:
-        for readings, error in zip(every, output_errors(specimen, names), strict=True):
-            series = own_series(specimen, readings.output.name, first)
+        for readings in every:
+            scores = specimen["statistics"]["outputs"].get(readings.output.name)
+            error = scores["rmse"] if scores else None
+            series = specimen["series"].get(readings.output.name)
             score = f"{readings.output.name if len(every) > 1 else 'RMSE'} {_short(error, 2)}"
             note = ", ".join(doubts(specimen))
             panels.append(

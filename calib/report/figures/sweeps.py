@@ -129,7 +129,7 @@ def sweep_figure(content: SweepRecord, plot: Plot | None = None) -> Figure:
 def other_outputs(content: SweepRecord) -> dict[str, SweepRecord]:
     """For each further output of the model, the sweep as if it were of that output alone."""
     found = {}
-    for name in content["model"].get("outputs", ()):
+    for name in content["model"]["outputs"]:
         if name in content["table"]:
             found[name] = own = content.copy()
             own["model"] = content["model"].copy()

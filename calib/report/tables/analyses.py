@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from calib.common.wording import counted
-from calib.report.blocks import Table
+from calib.report.blocks import Column, Row, Table
 from calib.report.cells import Cell, Number, Span, count
 from calib.report.outputs import Quantity
 from calib.report.records import own_score, scheme
+from calib.report.tables.fits import INTERVAL, PARAMETER, UNIT, VALUE
 from calib.schema.analyses import (
     BootstrapRecord,
     FoldRecord,
@@ -24,156 +25,142 @@ UNMIXED = "The chains did NOT mix, so the posterior's intervals are unsure"
 
 
 def validation(content: ValidationRecord) -> Table:
-    folds, outputs = content["folds"], list(content.get("outputs", ()))
-    scores = {"score": "score"} if own_score(content) is not None else {}
-    if len(outputs) < 2:
-        outputs, scores = [], {"rmse": "RMSE", "mae": "MAE"} | scores
-    # A residual may have scores of its own.
-    scores |= {
-        key: key.replace("_", " ") for fold in folds for key in fold if key not in FoldRecord.__annotations__
-    }
-
-    def row(name: str, fold: Mapping[str, Any]) -> list[Cell]:
-        own = [Number(fold.get("outputs", {}).get(output, {}).get("rmse")) for output in outputs]
-        note = "failed" * (fold.get("status") == "failed")
-        return [name, count(fold["n"]), *own, *(Number(fold.get(key)) for key in scores), note]
-
-    rows = [row("all", content)] * (len(folds) > 1) + [row(fold["name"], fold) for fold in folds]
-    errors = (*(f"RMSE of {name}" for name in outputs), *scores.values())
-    header = ("held out", "readings" if outputs else "rows", *errors, "note")
-    return Table("folds", f"Held-out errors, {scheme(content)}", header, rows, most=40)
+    rows = []
+    for fold in content["folds"]:
+        facts: Mapping[str, Any] = fold
+        row: Row = {
+            Column("held out", "fold"): fold["name"],
+            Column("readings", "n"): count(fold["n"]),
+            Column("RMSE", "rmse"): Number(fold["rmse"]),
+            Column("MAE", "mae"): Number(fold["mae"]),
+            Column("", "r2"): Number(fold["r2"]),
+            Column("" if own_score(content) is None else "score", "score"): Number(fold["score"]),
+        }
+        if len(content["outputs"]) > 1:
+            for name, output in fold["outputs"].items():
+                row[Column(f"RMSE of {name}", f"rmse_{name}")] = Number(output["rmse"])
+        # A residual may have scores of its own.
+        for key in (key for key in fold if key not in FoldRecord.__annotations__):
+            row[Column(key.replace("_", " "), key)] = Number(facts[key])
+        row |= {Column("", key): facts[key] for key in ("status", "error") if key in fold}
+        row[Column("", "undetermined")] = count(fold["undetermined"])
+        row[Column("note")] = "failed" if fold["status"] == "failed" else ""
+        # A parameter may well be called n.
+        taken = {"error", *(column.key for column in row)}
+        for name, value in (fold["values"] or {}).items():
+            row[Column("", f"{name} (parameter)" if name in taken else name)] = Number(value)
+        rows.append(row)
+    return Table.of(f"Held-out errors, {scheme(content)}", rows, name="folds", most=40)
 
 
 def bootstrap(content: BootstrapRecord) -> Table:
     rows: list[list[Cell]] = []
     for name, value in content["values"].items():
-        error, unit = content["stderr"][name], content.get("units", {}).get(name, "")
-        rows.append(
-            [
-                name,
-                Number(value, 5, error),
-                Number(error, 3, error),
-                Span(content["intervals"][name], error),
-                unit,
-            ]
-        )
+        error = content["stderr"][name]
+        interval = Span(content["intervals"][name], error)
+        unit = content["units"].get(name)
+        rows.append([name, Number(value, 5, error), Number(error, 3, error), interval, unit])
     refits = counted(content["requested"], "refit")
     title = f"Bootstrap by {content['method']}: {refits}, {content['failed']:,} failed"
-    return Table("bootstrap", title, ("parameter", "value", "scatter", "95 % interval", "unit"), rows)
+    return Table(
+        title, (PARAMETER, VALUE, Column("scatter", "stderr"), INTERVAL, "unit"), rows, name="bootstrap"
+    )
 
 
 def profile(content: ProfileRecord) -> Table:
     rows: list[list[Cell]] = []
-    for name, each in content["parameters"].items():
+    for name, trace in content["parameters"].items():
         # About one standard error, on the narrower side.
-        error = min(
-            (abs(end - each["value"]) / 2 for end in each["interval"] if end is not None), default=None
-        )
-        value, ends = Number(each["value"], 5, error), Span(each["interval"], error)
-        rows.append([name, value, ends, each["unit"], _open(*each["open"])])
-    return Table(
-        "profile", "Profile likelihood", ("parameter", "value", "95 % interval", "unit", "note"), rows
-    )
+        reaches = [abs(end - trace["value"]) for end in trace["interval"] if end is not None]
+        error = min(reaches) / 2 if reaches else None
+        low, high = (why or "" for why in trace["open"])
+        estimate = [Number(trace["value"], 5, error), Span(trace["interval"], error)]
+        rows.append([name, *estimate, trace["unit"], low, high, _open(low, high)])
+    header = (PARAMETER, VALUE, INTERVAL, UNIT, Column("", "open_low"), Column("", "open_high"), "note")
+    return Table("Profile likelihood", header, rows, name="profile")
+
+
+def _open(low: str, high: str) -> str:
+    if low and low == high:
+        return f"open on both sides: {low}"
+    sides = (("lower", low), ("upper", high))
+    return "; ".join(f"open on the {side} side: {why}" for side, why in sides if why)
 
 
 def posterior(content: PosteriorRecord) -> Table:
-    rows: list[list[Cell]] = [
-        [
-            name,
-            Number(each["mean"], 5, each["sd"]),
-            Number(each["sd"], 4, each["sd"]),
-            Span(each["interval"], each["sd"]),
-            Span(each["linearised"], each["sd"]),
-            each["unit"],
-            Number(each["ess"], decimals=0),
-            Number(each["rhat"], decimals=3),
-            "" if content["mixed"] else "not mixed",
-        ]
-        for name, each in content["parameters"].items()
+    rows: list[Row] = [
+        {
+            PARAMETER: name,
+            Column("", "mixed"): content["mixed"],
+            Column("mean", "mean"): Number(marginal["mean"], 5, marginal["sd"]),
+            Column("sd", "sd"): Number(marginal["sd"], 4, marginal["sd"]),
+            Column("", "median"): Number(marginal["median"]),
+            INTERVAL: Span(marginal["interval"], marginal["sd"]),
+            Column("linearised"): Span(marginal["linearised"], marginal["sd"]),
+            UNIT: marginal["unit"],
+            Column("effective draws", "ess"): Number(marginal["ess"], decimals=0),
+            Column("R-hat", "rhat"): Number(marginal["rhat"], decimals=3),
+            Column("note"): "" if content["mixed"] else "not mixed",
+        }
+        for name, marginal in content["parameters"].items()
     ]
-    title = f"{UNMIXED}. " * (not content["mixed"]) + f"Posterior from {counted(content['draws'], 'draw')}"
-    header = (
-        "parameter",
-        "mean",
-        "sd",
-        "95 % interval",
-        "linearised",
-        "unit",
-        "effective draws",
-        "R-hat",
-        "note",
-    )
-    return Table("posterior", title, header, rows)
+    title = f"Posterior from {counted(content['draws'], 'draw')}"
+    return Table.of(title if content["mixed"] else f"{UNMIXED}. {title}", rows, name="posterior")
 
 
 def sensitivity(content: SensitivityRecord) -> Table:
-    def shares(each: IndicesRecord) -> list[Cell]:
-        pairs = ((each["first_order"], each["first_order_interval"]), (each["total"], each["total_interval"]))
-        return [
-            cell
-            for share, ends in pairs
-            for cell in (Number(share if ends else None, decimals=3), Span(ends, decimals=3))
-        ]
+    """The indices of the whole, and beside them each output's own."""
 
-    rows: list[list[Cell]] = [
-        [output, name, *shares(each)]
-        for output, indices in sobol_indices(content).items()
-        for name, each in sorted(indices.items(), key=lambda item: -(item[1]["total"] or 0))
-    ]
-    title = (
-        f"Sobol indices of the predictions over the parameters' ranges, from {content['samples']:,} samples"
-    )
-    header = ("output", "parameter", "alone", "alone, 95 %", "in all", "in all, 95 %")
-    return Table("sensitivity", title, header, rows)
+    def share(value: float | None, indices: IndicesRecord) -> Number:
+        return Number(value if indices["total_interval"] else None, decimals=3)
 
-
-def sobol_indices(content: SensitivityRecord) -> dict[str, dict[str, IndicesRecord]]:
-    """The indices by output. A lone output goes without a name."""
-    outputs = content.get("outputs", {})
-    return outputs if len(outputs) > 1 else {"": content["parameters"]}
+    rows = []
+    for name, indices in content["parameters"].items():
+        row: Row = {
+            PARAMETER: name,
+            Column("alone", "first_order"): share(indices["first_order"], indices),
+            Column("alone, 95 %", "first_order_"): Span(indices["first_order_interval"], decimals=3),
+            Column("in all", "total"): share(indices["total"], indices),
+            Column("in all, 95 %", "total_"): Span(indices["total_interval"], decimals=3),
+        }
+        if len(content["outputs"]) > 1:
+            for output, by_name in content["outputs"].items():
+                row[Column(f"alone in {output}")] = share(by_name[name]["first_order"], by_name[name])
+                row[Column(f"in all in {output}")] = share(by_name[name]["total"], by_name[name])
+        rows.append(row)
+    title = f"Sobol indices over the parameters' ranges, from {content['samples']:,} samples"
+    return Table.of(title, rows, name="sensitivity")
 
 
 def suggest(content: SuggestRecord) -> Table:
-    # In a report a rank is a variant's place, so the rank of the Jacobian is put in words.
-    rows = [
-        [each["name"], each["summary"].replace("raises the rank to", "raises the combinations determined to")]
-        for each in content["suggestions"]
-    ]
-    now = (
-        f" (the data now determine {counted(content['rank'], 'combination')} of {content['free']} parameters)"
-    )
-    title = "Tests to run next, in order" + now * (content["rank"] < content["free"])
-    return Table("suggest", title, ("test", "what it would do"), rows, prose=True)
-
-
-def sweep(content: SweepRecord) -> Table:
-    names = [key for key in content["least"][0] if key != "at_edge"]
     rows: list[list[Cell]] = [
-        [*(Number(row[name]) for name in names), "at the grid's edge" * bool(row.get("at_edge"))]
-        for row in content["least"]
+        [test["name"], test["rows"], count(test["rank"]), test["settles"], test["summary"]]
+        for test in content["suggestions"]
+    ]
+    facts = (Column("", key) for key in ("rows", "rank", "settles"))
+    header = (Column("test", "test"), *facts, Column("what it would do", "summary"))
+    return Table("Tests to run next, in order", header, rows, name="suggest", prose=True)
+
+
+def least(content: SweepRecord) -> Table:
+    rows: list[Row] = [
+        {_swept(content, name): Number(value) for name, value in point.items() if name != "at_edge"}
+        | {Column("note"): "at the grid's edge" if point.get("at_edge") else ""}
+        for point in content["least"]
     ]
     where = f"The {content['least_over']} at which" if content["least_over"] else "The grid point at which"
-    header = (*(_swept(content, name) for name in names), "note")
-    return Table("least", f"{where} {content['model']['output']} is least", header, rows)
+    return Table.of(f"{where} {content['model']['output']} is least", rows, name="least")
 
 
 def grid(content: SweepRecord) -> Table:
     """Every point of a sweep."""
     rows = [[Number(value, 5) for value in row] for row in zip(*content["table"].values(), strict=True)]
     return Table(
-        "sweep", "The whole grid", [_swept(content, name) for name in content["table"]], rows, most=0
+        "The whole grid", [_swept(content, name) for name in content["table"]], rows, name="sweep", most=0
     )
 
 
-def _swept(content: SweepRecord, name: str) -> str:
-    name = content["model"]["output"] if name == "predicted" else name
+def _swept(content: SweepRecord, key: str) -> Column:
+    name = content["model"]["output"] if key == "predicted" else key
     known = content["inputs"].get(name) or content["model"]["columns"].get(name)
-    return Quantity(name, known["unit"] if known else None).heading
-
-
-def _open(low: str | None, high: str | None) -> str:
-    if low and low == high:
-        return f"open on both sides: {low}"
-    return "; ".join(
-        f"open on the {side} side: {why}" for side, why in (("lower", low), ("upper", high)) if why
-    )
+    return Column(Quantity(name, known["unit"] if known else None).heading, key)

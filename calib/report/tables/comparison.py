@@ -1,142 +1,165 @@
 """The table that ranks variants, and the words that explain it."""
 
-from dataclasses import replace
+from collections.abc import Collection, Iterable
 
 from calib.common.wording import counted
-from calib.report.blocks import Table
-from calib.report.cells import Cell, Number, cell_text, count
-from calib.report.formatting import formatted
-from calib.report.outputs import Output, factor, outputs_of
-from calib.report.records import own_score, own_values, shared
+from calib.report.blocks import Column, Row, Table
+from calib.report.cells import Number, WithError, cell_text, count
+from calib.report.outputs import factor, of_output, outputs_of
+from calib.report.records import fitted_values, having, own_score, own_values
+from calib.report.tables.fits import in_words
 from calib.schema.fit import FitRecord
 from calib.schema.result import ComparisonRecord, LeadRecord
 
 # The finding in which a model counts the rows that lie outside its published range.
-OUTSIDE = "rows_outside_range"
-_CRITERIA = {"aicc": "AICc", "rmse": "RMSE", "mae": "MAE", "validation": "held-out error"}
+_OUTSIDE = "rows_outside_range"
+_CRITERIA = {"aicc": "AICc", "rmse": "RMSE", "mae": "MAE", "validation": "held-out RMSE"}
+# The most letters of values that stand in a variant's row.
+_WIDEST = 56
 
 
 def criterion(result: ComparisonRecord) -> str:
     """What the variants are ranked by."""
-    return "held-out score" if _scored(result) else _CRITERIA[result["ranked_by"]]
+    validations = [entry["validation"] for entry in result["fits"].values() if "validation" in entry]
+    weighted = any(own_score(validation) is not None for validation in validations)
+    return "held-out score" if weighted else _CRITERIA[result["ranked_by"]]
 
 
-def comparison(result: ComparisonRecord) -> Table:
-    scored = _scored(result)
-    rows = [
-        {"variant": name, **_row(result["fits"][name], result["comparison"].get(name), scored)}
-        for name in result["ranking"]
-    ]
-    header = list(rows[0]) if rows else []
-    cells = [[row.get(key, "") for key in header] for row in rows]
-    return Table("comparison", "Variants, best first", header, cells)
+def comparison(
+    result: ComparisonRecord, names: Collection[str] | None = None, *, brief: bool = False
+) -> Table:
+    """Of all the variants or of some. A ``brief`` one has only what ranks them, and their values."""
+    ranked_by = criterion(result)
+    rows = []
+    for name in result["ranking"]:
+        if names is None or name in names:
+            entry = result["fits"][name]
+            row: Row = {Column("variant", "variant"): name}
+            row |= _errors(entry, ranked_by, brief)
+            row |= _lead(result["comparison"].get(name), brief)
+            rows.append(row | _facts(entry))
+    return Table.of("Variants, best first", rows, name="comparison", captioned=False)
 
 
-def narrowed(table: Table, width: int) -> Table:
-    """The comparison made to fit a screen: by shorter headings, and then by dropping lesser columns."""
-    if _width(table) > width:
-        table = replace(table, header=[heading.replace("RMSE of ", "") for heading in table.header])
-    for name in ("fitted", "error", "gap by fold", "factor", "AICc"):
-        if _width(table) > width:
-            blank = [
-                ["" if heading == name else cell for heading, cell in zip(table.header, row, strict=True)]
-                for row in table.rows
-            ]
-            table = replace(table, rows=blank)
-    return table
+def merit(result: ComparisonRecord, name: str) -> str:
+    """The figure that ranks a variant."""
+    entry = result["fits"][name]
+    ranked_by = result["ranked_by"]
+    if ranked_by != "validation":
+        return cell_text(Number(entry["statistics"][ranked_by], decimals=1 if ranked_by == "aicc" else None))
+    if "validation" not in entry:
+        return "failed"
+    score = cell_text(Number(entry["validation"]["score"], 3))
+    return score if entry["validation"]["complete"] else f"{score} (some folds failed)"
 
 
-def _width(table: Table) -> int:
-    rows = (table.header, *table.rows)
-    return sum(max(len(cell_text(row[column])) for row in rows) + 2 for column in table.filled)
+def gives_values(entry: FitRecord) -> bool:
+    """Whether a variant's values are few enough to stand in its row."""
+    return "each" not in entry and len(values_in_words(entry)) <= _WIDEST
 
 
 def explanation(result: ComparisonRecord) -> str:
-    outputs = outputs_of(result["fits"][result["ranking"][0]])
-    several = len(outputs) > 1
-    sentences = [f"RMSE{f' of {each.name}' * several} is taken over {each.scale}." for each in outputs]
-    if any(using(entry) for entry in result["fits"].values()):
+    entries = result["fits"].values()
+    best = result["fits"][result["ranking"][0]]
+    leads = result["comparison"].values()
+    sentences = [
+        f"{of_output(best, 'RMSE', output.name)} is of {output.scale}." for output in outputs_of(best)
+    ]
+    if criterion(result) == "held-out score":
+        sentences.append(
+            "The score is the held-out RMSE, each residual over the study's sigma if it has one. That of "
+            "several outputs is their geometric mean, weighted by their readings."
+        )
+    if any(lead["stderr"] is not None for lead in leads):
+        sentences.append(
+            "“Behind by” is the first variant's lead, with its standard error. A variant is clearly behind "
+            "where the 95 % interval of that lead excludes 0."
+        )
+    if any("each" in lead for lead in leads):
+        sentences.append(
+            "The counts say on how many specimens a variant's AICc is worse than the first's, within 2 of "
+            "it, or better."
+        )
+    if any(map(own_values, entries)):
         sentences.append(
             "A fit that uses each group's own values lies closer than it can predict a new group."
         )
-    if _scored(result):
-        sentences.append(
-            "The variants are ranked by the score: "
-            + "the geometric mean, weighted by their rows, of each output's " * several
-            + "the " * (not several)
-            + "held-out RMSE, with each residual over the study's sigma where it has one."
-        )
-    gaps = [lead["folds"] for lead in result["comparison"].values() if lead["mean"] is not None]
-    if max(gaps, default=0) > 1:
-        sentences.append(
-            "The gap by fold is how far a variant’s RMSE lies above the best one’s, on average over the "
-            "folds. The ranking pools all held-out rows instead, so a small gap can be negative."
-        )
-    elif gaps:
-        sentences.append("The gap is how far a variant’s held-out RMSE lies above the best one’s.")
-    if any(lead["folds"] > 1 for lead in result["comparison"].values()):
-        sentences.append("A lead is clear where its 95 % interval over the folds excludes 0.")
-    if any("each" in lead for lead in result["comparison"].values()):
-        sentences.append(
-            "Each specimen's fits are also compared by AICc. The counts say on how many a variant is worse "
-            "than the first, within 2 of it, or better."
-        )
-    if any(OUTSIDE in entry["findings"] for entry in result["fits"].values()):
-        sentences.append("Outside range counts the rows that lie outside the model's published range.")
+    if any(_OUTSIDE in entry["findings"] for entry in entries):
+        sentences.append("“Outside range” counts the rows beyond a model's published range.")
     return " ".join(sentences)
 
 
-def _scored(result: ComparisonRecord) -> bool:
-    validations = (entry.get("validation") for entry in result["fits"].values())
-    return any(each and own_score(each) is not None for each in validations)
+def _errors(entry: FitRecord, ranked_by: str, brief: bool) -> Row:
+    validation = entry.get("validation")
+    statistics = entry["statistics"]
+    outputs = outputs_of(entry)
 
+    def heading(words: str, *criteria: str) -> str:
+        return words if ranked_by in criteria or not brief else ""
 
-def _row(entry: FitRecord, lead: LeadRecord | None, scored: bool) -> dict[str, Cell]:
-    validation, outputs = entry.get("validation"), outputs_of(entry)
-    several, tally = len(outputs) > 1, lead.get("each") if lead else None
-    row: dict[str, Cell] = {"score": Number(validation.get("score")) if validation and scored else ""}
+    row: Row = {
+        Column("score" if ranked_by == "held-out score" else "", "score"): Number(
+            validation and validation["score"]
+        ),
+        Column("", "held_out_rmse"): Number(validation and validation["rmse"]),
+        Column("", "rmse"): Number(statistics["rmse"]),
+        Column("", "complete"): bool(validation and validation["complete"]),
+    }
     for output in outputs:
-        row["held-out RMSE" + f" of {output.name}" * several] = (
-            Number(output.held_out["rmse"]) if output.held_out else ""
-        )
-    row["factor"] = "" if several else _factor(outputs[0])
-    gap, error = (lead["mean"], lead["stderr"]) if lead and validation else (None, None)
-    row["gap by fold"] = "" if gap is None else Number(gap, 3, error)
-    row["error"] = "" if error is None else Number(error, 2, error)
-    row["lead"] = ("clear" if lead["clear"] else "unclear") if lead and lead["folds"] > 1 else ""
-    for output in outputs:
-        row["fit RMSE" + f" of {output.name}" * several] = Number(output.fitted["rmse"])
-    row["using"] = using(entry)
-    row["AICc"] = Number(entry["statistics"]["aicc"], decimals=1)
-    row["worse on"], row["level on"], row["better on"] = (
-        (count(tally["better"]), count(tally["level"]), count(tally["worse"])) if tally else ("", "", "")
-    )
-    outside = entry["findings"].get(OUTSIDE)
-    row["outside range"] = "" if outside is None else count(outside)
-    row["fitted"] = _fitted(entry)
-    row["note"] = "some folds failed" if validation and not validation["complete"] else ""
+        keys = (f"held_out_rmse_{output.name}", f"rmse_{output.name}") if len(outputs) > 1 else (None, None)
+        held = heading(of_output(entry, "held-out RMSE", output.name), "held-out RMSE")
+        fitted = heading(of_output(entry, "fit RMSE", output.name), "AICc", "RMSE", "MAE")
+        row[Column(held, keys[0])] = Number(output.held_out and output.held_out["rmse"])
+        error = output.judged["rmse"]
+        if len(outputs) == 1 and output.residual == "log" and error is not None:
+            row[Column("factor")] = Number(float(factor(error)), 10)
+        row[Column(fitted, keys[1])] = Number(output.fitted["rmse"])
+    row[Column("MAE" if ranked_by == "MAE" else "")] = Number(statistics["mae"])
+    row[Column(heading("AICc", "AICc"), "aicc")] = Number(statistics["aicc"], decimals=1)
     return row
 
 
-def using(entry: FitRecord) -> str:
-    """Fits that were made one by one all use their own values, so that sets none apart."""
-    return "" if "each" in entry else own_values(entry)
+def _lead(lead: LeadRecord | None, brief: bool) -> Row:
+    mean = lead["mean"] if lead else None
+    error = lead["stderr"] if lead else None
+    clear = bool(lead and lead["clear"])
+    tally = lead.get("each") if lead else None
+    return {
+        Column("" if brief else "behind by", "behind"): WithError(mean, 3, error, stderr=error),
+        Column("", "behind_stderr"): Number(error),
+        Column("", "clear"): clear,
+        Column("behind"): "clearly" if clear else "" if error is None else "not clearly",
+        Column("worse on"): count(tally["better"]) if tally else "",
+        Column("level on"): count(tally["level"]) if tally else "",
+        Column("better on"): count(tally["worse"]) if tally else "",
+    }
 
 
-def _factor(output: Output) -> Cell:
-    error = (output.held_out or output.fitted)["rmse"]
-    return Number(float(factor(error)), 10) if output.residual == "log" and error is not None else ""
+def _facts(entry: FitRecord) -> Row:
+    notes = [f"fitted with {own}"] if (own := own_values(entry)) else []
+    if "validation" in entry and not entry["validation"]["complete"]:
+        notes.append("some folds failed")
+    return {
+        Column("", "rank"): count(entry["statistics"]["rank"]),
+        Column("", "free"): count(entry["free"]),
+        Column("", "status"): entry["status"],
+        Column("outside range"): count(entry["findings"][_OUTSIDE]) if _OUTSIDE in entry["findings"] else "",
+        Column("fitted values"): _fitted(entry),
+        Column("note"): "; ".join(notes),
+    }
+
+
+def values_in_words(entry: FitRecord, names: Iterable[str] | None = None) -> str:
+    fitted = fitted_values(entry)
+    return ", ".join(in_words(name, fitted[name]) for name in (fitted if names is None else names))
 
 
 def _fitted(entry: FitRecord) -> str:
-    """The fitted values if they are few and all determined, or else how many there are."""
     if "each" in entry:
-        return f"{counted(entry['free'], 'value')} each"
-    free = {name: each for name, each in shared(entry).items() if each["verdict"] != "fixed"}
-    rank, values = (
-        entry["statistics"]["rank"],
-        [f"{name} {formatted(each['value'], 4)}" for name, each in free.items()],
-    )
-    if rank is not None and rank < entry["free"]:
-        return f"{entry['free']}, in {counted(rank, 'combination')}"
-    return counted(len(free), "value") if len(", ".join(values)) > 20 else ", ".join(values) or "none"
+        return f"{entry['free']} for each"
+    if gives_values(entry):
+        return values_in_words(entry) or "none"
+    words = counted(len(fitted_values(entry)), "value")
+    if loose := having(entry, "confounded", "inert"):
+        words += f", {len(loose)} undetermined"
+    return words

@@ -1,86 +1,114 @@
 """The tables of one fit: its parameters, their priors and correlations, and the rows that it used."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import combinations
 
-from calib.report.blocks import Table
-from calib.report.cells import Cell, Number, Span, count
+from calib.common.wording import listing
+from calib.report.blocks import Column, Row, Table
+from calib.report.cells import Cell, Number, Span, cell_text, count
 from calib.report.formatting import formatted
-from calib.report.outputs import factor, series_of
-from calib.report.records import MOST_PANELS, random_effects, shared
+from calib.report.outputs import factor, quantity, series_of
+from calib.report.records import MOST_PANELS, shared
 from calib.schema.fit import DerivedRecord, EstimateRecord, FitRecord
 from calib.schema.parts import PriorRecord
+from calib.schema.series import PointsRecord
 
-ESTIMATE = ("value", "error", "95 % interval")
+PARAMETER = Column("parameter", "parameter")
+VALUE = Column("value", "value")
+ERROR = Column("error", "stderr")
+INTERVAL = Column("95 % interval", "")
+UNIT = Column("unit", "unit")
 # The most letters of names that head a triangle of correlations on a printed page.
 _WIDEST = 90
 
 
-def estimate(each: DerivedRecord) -> list[Cell]:
-    error = each["stderr"]
-    return [value_of(each, 5), Number(error, 4, error), Span(each["interval"], error)]
-
-
-def value_of(each: DerivedRecord, digits: int) -> Number:
+def value_of(estimate: DerivedRecord | EstimateRecord, digits: int = 5) -> Number:
     """A value to round to its error. A bound stays as it is, and a weak value does not become 0."""
-    value, error, verdict = each["value"], each["stderr"], each.get("verdict")
-    if verdict == "weak" and error:
+    value = estimate["value"]
+    error = estimate["stderr"]
+    if estimate.get("verdict") == "at-bound":
+        error = None
+    elif estimate.get("verdict") == "weak" and value and error:
         error = min(error, 10 * abs(value))
-    return Number(value, digits, None if verdict == "at-bound" else error)
+    return Number(value, digits, error)
 
 
-def parameters(entry: FitRecord, *, fixed: bool = True) -> Table:
-    """Fixed parameters come last, so that a long table shows the fitted ones first."""
-    posterior = entry.get("posterior")
-    # The intervals of chains that did not mix stand only under the words that say so.
-    sampled = posterior["parameters"] if posterior and posterior["mixed"] else {}
-    rows: list[list[Cell]] = []
-    for name, each in sorted(shared(entry).items(), key=lambda item: item[1]["verdict"] == "fixed"):
-        if each["verdict"] == "fixed":
-            rows += [[name, Number(each["value"], 6), "", "", "", "", each["unit"], "fixed"]] * fixed
-            continue
-        textbook, marginal = each.get("independent_stderr"), sampled.get(name)
-        rows.append(
-            [
-                name,
-                *estimate(each),
-                Span(marginal["interval"], marginal["sd"]) if marginal else "",
-                Number(textbook, 4, textbook) if each.get("errors") == "groups" else "",
-                each["unit"],
-                _verdict(each),
-            ]
-        )
-    rows += [[name, *estimate(each), "", "", "", "derived"] for name, each in entry["derived"].items()]
-    header = ("parameter", *ESTIMATE, "posterior 95 %", "textbook error", "unit", "verdict")
-    return Table("parameters", "Parameters", header, rows)
+def in_words(name: str, estimate: EstimateRecord) -> str:
+    """Such as "a = 1.990 kPa (1.800 to 2.180)"."""
+    words = f"{name} = {cell_text(value_of(estimate, 4))} {estimate['unit']}".strip()
+    doubts = [] if estimate["verdict"] in ("determined", "tied") else [estimate["verdict"]]
+    interval = [cell_text(Span(estimate["interval"], estimate["stderr"]))] if estimate["interval"] else []
+    return f"{words} ({', '.join(interval + doubts)})" if interval or doubts else words
+
+
+def other_intervals(entry: FitRecord, name: str) -> dict[str, Span]:
+    """A parameter's interval by each analysis. Chains that did not mix give none."""
+    error = entry["parameters"][name]["stderr"]
+    spans = {}
+    if "bootstrap" in entry:
+        spans["bootstrap"] = Span(entry["bootstrap"]["intervals"].get(name), error)
+    if "profile" in entry:
+        trace = entry["profile"]["parameters"].get(name)
+        spans["profile"] = Span(trace["interval"] if trace else None, error)
+    if "posterior" in entry:
+        marginal = entry["posterior"]["parameters"].get(name) if entry["posterior"]["mixed"] else None
+        spans["posterior"] = Span(marginal["interval"], marginal["sd"]) if marginal else Span(None)
+    return spans
+
+
+def parameters(entry: FitRecord, chosen: Mapping[str, EstimateRecord], *, explained: bool = True) -> Table:
+    rows = []
+    for name, estimate in chosen.items():
+        row = _estimate(name, estimate)
+        row |= {Column(f"by {kind}"): span for kind, span in other_intervals(entry, name).items()}
+        textbook = estimate.get("independent_stderr") if entry["allowed_for"] else None
+        row[Column("textbook error")] = Number(textbook, 4, textbook)
+        row[UNIT] = estimate["unit"]
+        row[Column("verdict")] = _verdict(estimate) if explained else estimate["verdict"]
+        row[Column("", "verdict")] = estimate["verdict"]
+        rows.append(row)
+    mark = {UNIT: "", Column("verdict"): "derived", Column("", "verdict"): "derived"}
+    rows += [_estimate(name, value) | mark for name, value in entry["derived"].items()]
+    return Table.of("Parameters", rows, name="parameters", captioned=False)
+
+
+def _estimate(name: str, estimate: DerivedRecord | EstimateRecord) -> Row:
+    error = estimate["stderr"]
+    return {
+        PARAMETER: name,
+        VALUE: value_of(estimate),
+        ERROR: Number(error, 4, error),
+        INTERVAL: Span(estimate["interval"], error),
+    }
+
+
+def _verdict(estimate: EstimateRecord) -> str:
+    reasons = [] if estimate["verdict"] == "fixed" else [estimate["explanation"]]
+    if estimate.get("random") == "spread" and estimate.get("scale") == "log":
+        reasons.append(f"a factor of {factor(estimate['value'])}")
+    return ": ".join(filter(None, (estimate["verdict"], "; ".join(filter(None, reasons)))))
 
 
 def group_values(entry: FitRecord) -> Table:
-    rows: list[list[Cell]] = [
-        [f"{name}[{group}]", *estimate(each), each["unit"]]
-        for name, groups in random_effects(entry).items()
-        for group, each in groups.items()
+    rows = [
+        _estimate(name, estimate) | {UNIT: estimate["unit"]}
+        for name, estimate in entry["parameters"].items()
+        if estimate.get("random") == "group"
     ]
-    return Table("groups", "Each group's own value", ("parameter", *ESTIMATE, "unit"), rows, most=40)
+    return Table.of("Each group's own value", rows, name="groups", most=40)
 
 
 def priors(entry: FitRecord) -> Table:
     rows: list[list[Cell]] = []
-    for name, each in shared(entry).items():
-        prior, share = each.get("prior"), each.get("prior_share")
+    for name, estimate in shared(entry).items():
+        prior = estimate.get("prior")
+        share = estimate.get("prior_share")
         if prior or share:
-            rows.append(
-                [
-                    name,
-                    _law(prior) if prior else "none",
-                    _bounds(prior) if prior else "",
-                    *estimate(each)[:2],
-                    each["unit"],
-                    Number(None if share is None else 100 * share, decimals=0),
-                ]
-            )
-    header = ("parameter", "prior", "bounds", "value", "error", "unit", "priors' share [%]")
-    return Table("priors", "Priors, and their share in each parameter's variance", header, rows)
+            law = [_law(prior), _bounds(prior)] if prior else ["none", ""]
+            percent = Number(None if share is None else 100 * share, decimals=0)
+            rows.append([name, *law, value_of(estimate), estimate["unit"], percent])
+    header = ("parameter", "prior", "bounds", "value", "unit", "priors' share [%]")
+    return Table("Priors, and their share in each parameter's variance", header, rows, name="priors")
 
 
 def _law(prior: PriorRecord) -> str:
@@ -96,56 +124,78 @@ def _bounds(prior: PriorRecord) -> str:
 
 def correlations(entry: FitRecord) -> Table:
     """The lower triangle for the parameters that have errors, or the pairs in order where that reads ill."""
-    names, matrix = (
-        (entry["correlation"]["names"], entry["correlation"]["matrix"])
-        if "correlation" in entry
-        else ([], [])
-    )
+    names = entry["correlation"]["names"]
+    matrix = entry["correlation"]["matrix"]
     known = [index for index in range(len(names)) if matrix[index][index] is not None]
     title = "Correlations between the parameters"
     if not 2 < len(known) < MOST_PANELS or sum(len(names[index]) for index in known) > _WIDEST:
         pairs = sorted(combinations(known, 2), key=lambda pair: -abs(matrix[pair[0]][pair[1]] or 0))
         listed: list[list[Cell]] = [[names[a], names[b], Number(matrix[a][b], decimals=3)] for a, b in pairs]
-        header = ("parameter", "with", "correlation")
-        order = ", the strongest first" * (len(pairs) > 1)
-        return Table("correlations", title + order, header, listed, most=20)
+        return Table(title, ("parameter", "with", "correlation"), listed, name="correlations", most=20)
     rows: list[list[Cell]] = [
         [names[row], *(Number(matrix[row][column], decimals=3) if column < row else "" for column in known)]
         for row in known[1:]
     ]
-    return Table("correlations", title, ("parameter", *(names[index] for index in known)), rows)
+    return Table(title, ("parameter", *(names[index] for index in known)), rows, name="correlations")
+
+
+def misfits(entry: FitRecord) -> Table:
+    """A row for each test, with its error in each output that it measured."""
+    rows: dict[str, Row] = {}
+    scales = []
+    for output, series in series_of(entry):
+        scales.append(f"{output.quantity.shown} as {output.scale}")
+        for misfit in series["misfits"]:
+            row = rows.setdefault(misfit["group"], {Column(entry["group"] or "test"): misfit["group"]})
+            row[Column("use")] = "held out" if misfit["held_out"] else ""
+            row[Column(f"readings of {output.name}")] = count(misfit["n"])
+            row[Column(f"RMSE of {output.name}")] = Number(misfit["rmse"], 3)
+    return Table.of(f"Each test's misfit, with {listing(scales)}", rows.values(), name="misfits", most=60)
 
 
 def rows_used(entry: FitRecord) -> Iterator[Table]:
     """For each output, the readings that were fitted or held out, by their row in the data."""
     every = series_of(entry)
     for number, (output, series) in enumerate(every, 1):
-        held, along = series.get("held_out"), series["x"]
-        rows: list[list[Cell]] = [
-            [
-                count(points["row"][index]),
-                points["group"][index],
-                Number(points["x"][index], 6) if along["name"] != "row" else "",
-                Number(points["observed"][index], 6),
-                Number(points["predicted"][index], 5),
-                Number(points["residual"][index], 3),
-                use if held else "",
-            ]
-            for points, use in ((series["points"], "fitted"), (held, "held out"))
-            if points
-            for index in range(len(points["row"]))
-        ]
-        x = along["name"] + f" [{along['unit']}]" * bool(along["unit"])
-        residual = f"{output.residual} residual".removeprefix("absolute ")
-        header = ("row", series["by"] or "", x, output.quantity.heading, "predicted", residual, "use")
-        stored, total = len(series["points"]["row"]), series["rows"]
-        sample = f": a sample of {stored:,} of the {total:,} that were fitted" * (stored < total)
-        title = f"The readings of {output.quantity.shown}, with {output.scale}{sample}"
-        yield Table("rows" + f"-{number}" * (len(every) > 1), title, header, rows, most=100 // len(every))
+        held = series["held_out"]
+        axis = series["x"]
+        rows = []
+        for points, use in ((series["points"], "fitted"), (held, "held out")):
+            if not points:
+                continue
+            inputs = {quantity(entry, name).heading: values for name, values in points["inputs"].items()}
+            if axis["name"] != "row":
+                inputs[f"{axis['name']} [{axis['unit']}]".removesuffix(" []")] = list(points["x"])
+            residual = f"{output.residual} residual".removeprefix("absolute ")
+            header = (
+                "row",
+                series["by"] or "",
+                *inputs,
+                output.quantity.heading,
+                "predicted",
+                residual,
+                "use",
+            )
+            for index in range(len(points["row"])):
+                cells = [_input(values[index]) for values in inputs.values()]
+                label = [count(points["row"][index]), points["group"][index]]
+                rows.append([*label, *cells, *_reading(points, index), use if held else ""])
+        title = f"The readings of {output.quantity.shown}, with {output.scale}"
+        if (stored := len(series["points"]["row"])) < series["rows"]:
+            title += f": a sample of {stored:,} of the {series['rows']:,} that were fitted"
+        name = f"rows-{number}" if len(every) > 1 else "rows"
+        yield Table(title, header, rows, name=name, most=100 // len(every))
 
 
-def _verdict(each: EstimateRecord) -> str:
-    reasons = [each["explanation"]]
-    if each.get("random") == "spread" and each.get("scale") == "log":
-        reasons.append(f"a factor of {factor(each['value'])}")
-    return ": ".join(filter(None, (each["verdict"], "; ".join(filter(None, reasons)))))
+def _input(value: float | str | None) -> Cell:
+    return value if isinstance(value, str) else Number(value, 6)
+
+
+def _reading(points: PointsRecord, index: int) -> list[Cell]:
+    """A reading beyond a limit has no residual."""
+    observed = points["observed"][index]
+    predicted = Number(points["predicted"][index], 5)
+    if side := points["side"][index]:
+        limit = formatted(observed, 6).replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")
+        return [f"<{limit}" if side < 0 else f">{limit}", predicted, Number(None)]
+    return [Number(observed, 6), predicted, Number(points["residual"][index], 3)]

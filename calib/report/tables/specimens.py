@@ -4,100 +4,120 @@ from collections import Counter
 from statistics import median
 from typing import get_args
 
-from calib.report.blocks import Table
-from calib.report.cells import Cell, Number, Span, count
-from calib.report.outputs import outputs_of
+from calib.report.blocks import Column, Row, Table
+from calib.report.cells import Cell, Number, Span, WithError, count
+from calib.report.outputs import Quantity, of_output
 from calib.report.records import DOUBTFUL, doubts, worst_first
-from calib.report.tables.fits import value_of
-from calib.schema.fit import EstimateRecord, FitRecord, Verdict
+from calib.report.tables.fits import other_intervals, value_of
+from calib.schema.fit import DerivedRecord, EstimateRecord, FitRecord, Verdict
 from calib.schema.result import ComparisonRecord
+
+MOST_SHOWN = 20
 
 
 def estimates(entry: FitRecord) -> dict[str, dict[str, EstimateRecord]]:
-    """Each parameter's estimates, by the group's label."""
-    found: dict[str, dict[str, EstimateRecord]] = {}
+    """The estimates of each parameter that was not fixed, by the group's label."""
+    by_name: dict[str, dict[str, EstimateRecord]] = {}
     for label, specimen in entry["each"].items():
-        for name, each in specimen["parameters"].items():
-            found.setdefault(name, {})[label] = each
-    return found
+        for name, estimate in specimen["parameters"].items():
+            if estimate["verdict"] != "fixed":
+                by_name.setdefault(name, {})[label] = estimate
+    return by_name
 
 
-def _free(entry: FitRecord) -> dict[str, dict[str, EstimateRecord]]:
-    every = estimates(entry).items()
-    return {name: own for name, own in every if any(each["verdict"] != "fixed" for each in own.values())}
-
-
-def output_errors(specimen: FitRecord, outputs: list[str]) -> list[float | None]:
-    """One group's RMSE in each output."""
-    statistics = specimen["statistics"]
-    if "outputs" not in statistics:
-        return [statistics["rmse"], *[None] * (len(outputs) - 1)]
-    return [each["rmse"] if (each := statistics["outputs"].get(name)) else None for name in outputs]
-
-
-def verdicts(entry: FitRecord) -> Table:
-    """How often each parameter got each verdict, and the range of the values that can be quoted."""
+def medians(entry: FitRecord) -> Table:
+    """Each parameter over all the groups: its median and range, and how often it got each verdict."""
     rows: list[list[Cell]] = []
     order = sorted(get_args(Verdict), key=lambda verdict: verdict != "determined")
-    for name, own in _free(entry).items():
-        counts = Counter(each["verdict"] for each in own.values())
-        sound = [each["value"] for each in own.values() if each["verdict"] not in DOUBTFUL]
-        varied = len(set(sound)) > 1
+    for name, by_label in estimates(entry).items():
+        values = [estimate["value"] for estimate in by_label.values()]
+        sound = [estimate["value"] for estimate in by_label.values() if estimate["verdict"] not in DOUBTFUL]
+        counts = Counter(estimate["verdict"] for estimate in by_label.values())
         rows.append(
             [
                 name,
-                Number(median(sound) if sound else None),
-                Span([min(sound), max(sound)]) if varied else "",
-                next(iter(own.values()))["unit"],
+                Number(median(values)),
+                Span([min(sound), max(sound)] if len(set(sound)) > 1 else None),
+                next(iter(by_label.values()))["unit"],
                 *(count(counts[verdict]) if counts[verdict] else "" for verdict in order),
             ]
         )
-    title = (
-        f"How many of the {len(entry['each']):,} fits gave each verdict, and the values that are not in doubt"
-    )
-    return Table("verdicts", title, ("parameter", "median", "range", "unit", *order), rows)
+    header = ("parameter", "median", "range where sound", "unit", *order)
+    return Table(f"Over all {len(entry['each']):,} fits", header, rows, name="verdicts")
 
 
 def to_look_at(entry: FitRecord) -> Table:
-    rows = [[label, f"failed: {why}"] for label, why in entry.get("each_failures", {}).items()]
-    rows += [[label, ", ".join(why)] for label, each in worst_first(entry).items() if (why := doubts(each))]
-    return Table("look", "To look at, the worst first", (entry["group"] or "group", "why"), rows, most=20)
+    rows = [[label, f"failed: {why}"] for label, why in entry["each_failures"].items()]
+    rows += [[label, ", ".join(why)] for label, fit in worst_first(entry).items() if (why := doubts(fit))]
+    return Table(
+        "To look at, the worst first", (entry["group"] or "group", "why"), rows, name="look", most=20
+    )
 
 
 def values(entry: FitRecord) -> Table:
-    """A row for each group, in the file's order."""
-    free = _free(entry)
-    derived = list(dict.fromkeys(name for each in entry["each"].values() for name in each["derived"]))
-    outputs = [output.name for output in outputs_of(entry)]
-    header = [entry["group"] or "group", "rows"]
-    for name in (*free, *derived):
-        unit = next(iter(free[name].values()))["unit"] if name in free else ""
-        header += [name + f" [{unit}]" * bool(unit), f"error of {name}"]
-    header += ["RMSE" + f" of {name}" * (len(outputs) > 1) for name in outputs]
-    rows: list[list[Cell]] = []
+    """A row for each group in the file's order, failed ones last."""
+    group = entry["group"] or "group"
+    taken = {group, *(name for specimen in entry["each"].values() for name in specimen["parameters"])}
+
+    def fact(heading: str, key: str) -> Column:
+        """A parameter keeps its name, whatever else has it too."""
+        return Column(heading, f"{key} (fit)" if key in taken else key)
+
+    rows = []
     for label, specimen in entry["each"].items():
-        row: list[Cell] = [label, count(specimen["statistics"]["n"])]
-        for name in (*free, *derived):
-            each = specimen["parameters"].get(name) or specimen["derived"].get(name)
-            error = each["stderr"] if each else None
-            row += [value_of(each, 4) if each else Number(None), Number(error, 2, error)]
-        errors = [Number(error, 3) for error in output_errors(specimen, outputs)]
-        rows.append([*row, *errors, ", ".join(doubts(specimen))])
-    rows += [[label, *[""] * (len(header) - 1), "failed"] for label in entry.get("each_failures", {})]
-    return Table("specimens", "The values of each", (*header, "note"), rows, most=1000)
+        statistics = specimen["statistics"]
+        row: Row = {Column(group, group): label}
+        for name, estimate in specimen["parameters"].items():
+            shown = "" if estimate["verdict"] == "fixed" else Quantity(name, estimate["unit"]).heading
+            row |= _estimate(shown, name, estimate)
+            if estimate["unit"]:
+                row[Column("", f"{name}_unit")] = estimate["unit"]
+            row[Column("", f"{name}_verdict")] = estimate["verdict"]
+            row |= {
+                Column("", f"{name}_{kind}_"): span for kind, span in other_intervals(specimen, name).items()
+            }
+        for name, derived in specimen["derived"].items():
+            row |= _estimate(name, name, derived)
+        row[fact("rows", "rows")] = count(statistics["n"])
+        for name, output in statistics["outputs"].items():
+            key = f"rmse_{name}" if len(entry["statistics"]["outputs"]) > 1 else "rmse"
+            row[fact(of_output(entry, "RMSE", name), key)] = Number(output["rmse"], 3)
+        row[fact("", "r2")] = Number(statistics["r2"])
+        row[fact("", "aicc")] = Number(statistics["aicc"])
+        row[fact("", "status")] = specimen["status"]
+        codes = dict.fromkeys(notice["code"] for notice in specimen["warnings"])
+        row[fact("", "warnings")] = ", ".join(codes)
+        row[Column("note")] = ", ".join(doubts(specimen))
+        rows.append(row)
+    for label, why in entry["each_failures"].items():
+        failure = {fact("", "status"): "failed", fact("", "error"): why, Column("note"): "failed"}
+        rows.append({Column(group, group): label, **failure})
+    return Table.of("The values of each, ± one standard error", rows, name="specimens", most=1000)
 
 
-def warnings(entry: FitRecord) -> Table:
-    """Each different warning once, with the groups that raise it."""
-    raised: dict[str, list[str]] = {}
-    for label, specimen in entry["each"].items():
-        for each in specimen["warnings"]:
-            if each["code"] != "synthetic" and each not in entry["warnings"]:
-                raised.setdefault(each["message"], []).append(label)
-    ordered = sorted(raised.items(), key=lambda item: -len(item[1]))
-    rows = [[", ".join(labels), message] for message, labels in ordered]
-    header = (entry["group"] or "group", "warning")
-    return Table("warnings", "Their warnings, the commonest first", header, rows, prose=True, most=10)
+def _estimate(heading: str, name: str, estimate: EstimateRecord | DerivedRecord) -> Row:
+    value = value_of(estimate, 4)
+    return {
+        Column(heading, name): WithError(value.value, 4, value.error, stderr=estimate["stderr"]),
+        Column("", f"{name}_stderr"): Number(estimate["stderr"]),
+        Column("", f"{name}_"): Span(estimate["interval"]),
+    }
+
+
+def intervals(entry: FitRecord) -> list[Table]:
+    """For each analysis that the groups have, their intervals by it."""
+    by_kind: dict[str, dict[str, Row]] = {}
+    for name, by_label in estimates(entry).items():
+        for label, estimate in by_label.items():
+            for kind, span in other_intervals(entry["each"][label], name).items():
+                row = by_kind.setdefault(kind, {}).setdefault(
+                    label, {Column(entry["group"] or "group"): label}
+                )
+                row[Column(Quantity(name, estimate["unit"]).heading, name)] = span
+    return [
+        Table.of(f"95 % intervals by the {kind}", rows.values(), name=f"specimens-{kind}", most=1000)
+        for kind, rows in by_kind.items()
+    ]
 
 
 def by_variant(result: ComparisonRecord) -> Table:
@@ -105,13 +125,15 @@ def by_variant(result: ComparisonRecord) -> Table:
     fits = {name: result["fits"][name] for name in result["ranking"] if "each" in result["fits"][name]}
     rows: list[list[Cell]] = []
     for label in dict.fromkeys(label for entry in fits.values() for label in entry["each"]):
-        own = {name: entry["each"][label] for name, entry in fits.items() if label in entry["each"]}
-        known = {name: aicc for name, each in own.items() if (aicc := each["statistics"]["aicc"]) is not None}
-        close = [
-            name for name in sorted(known, key=known.__getitem__) if known[name] < min(known.values()) + 2
-        ]
+        known = {
+            name: aicc
+            for name, entry in fits.items()
+            if label in entry["each"] and (aicc := entry["each"][label]["statistics"]["aicc"]) is not None
+        }
+        ranked = sorted(known, key=known.__getitem__)
+        close = [name for name in ranked if known[name] < known[ranked[0]] + 2]
         best = " or ".join(close) if len(known) > 1 else ""
         rows.append([label, *(Number(known.get(name), decimals=1) for name in fits), best])
     group = next((entry["group"] for entry in fits.values()), None) or "group"
     title = "AICc specimen by specimen, with the variants that are within 2 of the least"
-    return Table("by-specimen", title, (group, *fits, "best"), rows, most=20)
+    return Table(title, (group, *fits, "best"), rows, name="by-specimen", most=20)
