@@ -31,6 +31,8 @@ from calib.schema.analyses import (
 from calib.schema.fit import FitRecord
 from calib.schema.result import ComparisonRecord
 
+_ARROWS = "An arrow starts at a limit, and points to where its reading lies."
+
 
 def tests(entry: FitRecord) -> str:
     traces = [trace for panel in entry["panels"] for trace in panel["traces"]]
@@ -119,18 +121,18 @@ def residuals(entry: FitRecord) -> str:
     if _chance(every):
         meaning = "An outcome of 0 or 1 always gives two branches, and points far from 0 are the surprises."
     opening = "Residuals of the fitted rows, unweighted. Above 0, the model predicts too much."
-    return _of_rows(entry, every, opening, meaning)
+    return _of_rows(entry, every, opening, meaning, limits="Readings beyond a limit have none.")
 
 
 def _chance(every: list[Readings]) -> bool:
     return all(yes_or_no(readings.output.residual, readings.series["points"]) for readings in every)
 
 
-def _of_rows(entry: FitRecord, every: list[Readings], *opening: str) -> str:
+def _of_rows(entry: FitRecord, every: list[Readings], *opening: str, limits: str = _ARROWS) -> str:
     """A caption with what any figure of the readings must say of them."""
     sentences = list(opening)
     if entry["statistics"]["censored"]:
-        sentences.append("An arrow starts at a limit, and points to where its reading lies.")
+        sentences.append(limits)
     if own := own_values(entry):
         sentences.append(f"The fitted rows use {own}.")
     for readings in every[:1]:

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 from calib.common.wording import listing
 from calib.report import notices
-from calib.report.blocks import Block, Bullets, Notices, Paragraph, Remark, Table
+from calib.report.blocks import Block, Notices, Paragraph, Remark, Table
 from calib.report.conclusion import INTERRUPTED, MARK, conclusion, sweep_conclusion
 from calib.report.fit_words import goodness, provenance, search_line, to_paste, value_blocks
 from calib.report.notices import Raised, listed
@@ -50,12 +50,15 @@ def result_summary(result: ResultRecord, *, brief: bool = False) -> Groups:
     if result["sweep"]:
         groups.append(_sweep(result["sweep"], brief))
     if brief:
-        assumed = listed(
-            [replace(item, common=True, alike=[]) for item in leading], "assumption", remedies=False
-        )
-        return [[*opening, _by_code(leading, lesser)], *groups, [assumed, Paragraph(_FOOTER)]]
-    closing = [listed(raised, "assumption"), Bullets(result["notes"], "The study notes")]
-    return [opening, [listed(leading + lesser, "action")], *groups, closing]
+        unnamed = [replace(item, common=True, alike=[]) for item in leading]
+        closing = [_assumed(listed(unnamed, "assumption", remedies=False), result), Paragraph(_FOOTER)]
+        return [[*opening, _by_code(leading, lesser)], *groups, closing]
+    return [
+        opening,
+        [listed(leading + lesser, "action")],
+        *groups,
+        [_assumed(listed(raised, "assumption"), result)],
+    ]
 
 
 def fit_summary(entry: FitRecord) -> Groups:
@@ -82,6 +85,11 @@ def _mark(content: Any) -> list[Block]:
     return [Paragraph(MARK)] if synthetic(content) else []
 
 
+def _assumed(assumptions: Notices, result: ResultRecord) -> Notices:
+    """What the study's author notes joins the one list."""
+    return replace(assumptions, items=[*assumptions.items, *map(Remark, result["notes"])])
+
+
 def _by_code(leading: list[Raised], lesser: list[Raised]) -> Notices:
     """The actions, of which the lesser ones share a line."""
     actions = listed(leading, "action")
@@ -91,7 +99,7 @@ def _by_code(leading: list[Raised], lesser: list[Raised]) -> Notices:
     names = dict.fromkeys(name for item in lesser for name in item.by + item.alike)
     codes = dict.fromkeys(item.notice.code for item in lesser)
     return replace(
-        actions, items=[*actions.items, Remark(f"In {listing(names, most=4)}: {', '.join(codes)}.")]
+        actions, items=[*actions.items, Remark(f"Warnings for {listing(names, most=4)}: {', '.join(codes)}.")]
     )
 
 

@@ -168,7 +168,7 @@ def test_rows_that_err_together_and_failed_evaluations_are_warned_of():
 def test_chains_that_have_not_mixed_say_so_before_any_interval():
     found = sampled(line(), samples=100)
     assert (found.mixed, codes(found)) == (False, ["not-mixed"])
-    assert str(found).startswith("- The chains did not mix")
+    assert str(found).index("not-mixed") < str(found).index("95 % interval")
     with pytest.warns(calib.CalibWarning, match="Ask for 4,000 samples"):
         assert found.intervals
     with pytest.warns(calib.CalibWarning, match="did not mix"):

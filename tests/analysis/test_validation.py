@@ -139,7 +139,7 @@ def test_without_validation_aicc_ranks_and_a_failure_stops_no_other():
     assert comparison.fits["cubic"].statistics["rss"] < comparison.fits["known"].statistics["rss"]
     assert comparison.ranking == ["known", "cubic"]
     assert "NaN" in comparison.failures["broken"]
-    assert "broken failed" in str(comparison)
+    assert "variant-failed" in str(comparison)
     with pytest.raises(calib.FitError):
         calib.compare({"broken": variants["broken"]})
 
@@ -166,7 +166,7 @@ def test_where_aicc_means_nothing_the_better_fit_still_ranks_first():
     data = noisy_line()
     data["y"][[3, 37]] = 900, -500
     comparison = calib.compare({"constant": line(data, a=0, loss="huber"), "line": line(data, loss="huber")})
-    assert 'The variant "line" ranks first by MAE' in str(comparison)
+    assert '"line" ranks first by MAE' in str(comparison)
     assert comparison.plot().axes
 
 

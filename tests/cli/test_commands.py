@@ -29,7 +29,7 @@ def test_a_fit_writes_its_three_files_and_touches_nothing_else(command):
     Path("out/notes.txt").write_text("mine")
     Path("out/result.json").write_text("an earlier run")
     finished = command(f"{FIT} --out out")
-    assert (finished.status, "0.05972" in finished.out) == (0, True)
+    assert (finished.status, "1.800 to 2.180" in finished.out) == (0, True)
     assert sorted(file.name for file in Path("out").iterdir()) == [
         "notes.txt",
         "predictions.csv",
@@ -141,7 +141,7 @@ def test_the_synthetic_mark_survives_our_own_files(command):
 
 def test_users_text_stays_text_in_the_terminal(command):
     Path("odd.csv").write_text("g,x,y\n[bold]A,1,2\n[bold]A,2,4\n\x1b[31mB,1,3\n\x1b[31mB,2,5\n")
-    Path("odd.toml").write_text('data = "odd.csv"\nmodel = "y = a*x"\ngroup = "g"\n[validate]')
+    Path("odd.toml").write_text('data = "odd.csv"\nmodel = "y = a*x"\neach = "g"')
     out = command("run odd.toml").out
     assert "[bold]A" in out
     assert "\x1b" not in out

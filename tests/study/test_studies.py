@@ -215,7 +215,7 @@ def test_every_analysis_is_in_the_result_and_its_views(study):
     assert entry["suggestions"][0]["rows"] in ([0], [4])
     assert result.to_dict()["sweep"]["table"]["predicted"] == approx([2.04, 4.03])
     assert all(
-        words in str(result) for words in ("Bootstrap", "Profile", "Sobol", "Tests to run", "is least")
+        words in str(result) for words in ("bootstrap", "profile", "Sobol", "Tests to run", "is least")
     )
 
 
@@ -270,10 +270,9 @@ def test_the_damping_refit():
     assert (priors["posterior"]["mixed"], len(priors["posterior"]["parameters"])) == (True, 9)
     assert result.ranking[0] != "priors"
     assert summary.index("priors: biot-damping") < summary.index("  alpha0 ")
-    for words in ("widths are our choice", "[variants.priors.parameters]", "flatter the result"):
-        assert words in " ".join(summary.split())
+    assert "flatter the result" in " ".join(summary.split())
     names = [each.name for each in list_figures(result.to_dict())]
-    assert names[0] == "priors-priors"
+    assert names[0] == "fit-priors"
     assert set(names) >= {
         *(f"{kind}-{name}" for kind in ("fit", "agreement", "residuals") for name in ("refit", "published")),
         *("comparison", "convergence", "suggest-refit"),

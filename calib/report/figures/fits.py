@@ -57,12 +57,12 @@ def residuals_figure(entry: FitRecord) -> Figure:
     figure = style.sheet(max(3.0, min(2.5 * len(every), 8.4)), synthetic=synthetic(entry))
     rows = figure.subplots(len(every), 2, sharey="row", squeeze=False)
     for (left, right), readings in zip(rows, every, strict=True):
-        points, output = readings.series["points"], readings.output
-        x, predicted, residuals = (
-            numbers(points["x"]),
-            numbers(points["predicted"]),
-            numbers(points["residual"]),
-        )
+        points = readings.series["points"]
+        output = readings.output
+        x = numbers(points["x"])
+        predicted = numbers(points["predicted"])
+        # A reading beyond a limit has no residual.
+        residuals = np.where(points["side"], np.nan, numbers(points["residual"]))
         for axes, along in ((left, x), (right, predicted)):
             axes.axhline(0, color=style.INK, linewidth=0.8)
             entries = [
@@ -116,10 +116,14 @@ def _points(axes: Axes, readings: Readings) -> dict[str, Artist]:
     count = sum(len(points["x"]) for points in readings.sets)
     manners = (style.dots(count), ""), (style.hollow(count), ", held out")
     for points, (manner, suffix) in zip(readings.sets, manners, strict=True):
-        x, observed = numbers(points["x"]), numbers(points["observed"])
+        x = numbers(points["x"])
+        observed = numbers(points["observed"])
+        sides = numbers(points["side"])
         for name, rows, look in readings.groups(points):
             path: Json = {"linestyle": ":", "linewidth": 0.6} if readings.joined else {}
-            line = axes.plot(x[rows], observed[rows], **look, **manner | path, zorder=3)[0]
+            read = rows & (sides == 0)
+            line = axes.plot(x[read], observed[read], **look, **manner | path, zorder=3)[0]
+            style.arrows(axes, x[rows], observed[rows], sides[rows], color=look["color"])
             keys.setdefault(((readings.told_apart and name) or "observed") + suffix, line)
     return keys
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -47,28 +48,34 @@ class _Compared(NamedTuple):
     fitted: PairsRecord | None
     held_out: HeldOutputRecord | None
     plot: Plot
+    # By row, the side of a limit on which its reading lies.
+    sides: Mapping[int, int]
 
 
 def agreement_figure(entry: FitRecord) -> Figure:
     """Predicted against observed for each output, for the fitted rows and any that were held out."""
-    outputs = [
-        _Compared(
-            each.output.quantity, each.output.residual, each.series["points"], each.output.held_out, each.plot
+    outputs = []
+    for readings in readings_of(entry):
+        output = readings.output
+        sides = {
+            row: side
+            for points in readings.sets
+            for row, side in zip(points["row"], points["side"], strict=True)
+        }
+        fitted = readings.series["points"]
+        outputs.append(
+            _Compared(output.quantity, output.residual, fitted, output.held_out, readings.plot, sides)
         )
-        for each in readings_of(entry)
-    ]
     return _agreement(outputs, entry.get("validation"), synthetic(entry))
 
 
 def validation_figure(content: ValidationRecord) -> Figure:
     """The held-out predictions against the observations, and each fold's error."""
-    outputs = [
-        _Compared(
-            Quantity(axis["name"], axis["unit"] or None, axis["log"]), each["residual"], None, each, Plot()
-        )
-        for each in content["outputs"].values()
-        if (axis := each["output"])
-    ]
+    outputs = []
+    for held in content["outputs"].values():
+        axis = held["output"]
+        quantity = Quantity(axis["name"], axis["unit"] or None, axis["log"])
+        outputs.append(_Compared(quantity, held["residual"], None, held, Plot(), {}))
     return _agreement(outputs, content, synthetic(content))
 
 
@@ -173,12 +180,14 @@ def _against(axes: Axes, output: _Compared) -> None:
     keys: list[tuple[Artist, str]] = []
     for name, (points, look) in shown.items():
         manner = {**look, **(style.dots if name == "fitted" else style.hollow)(count)}
-        observed, predicted = numbers(points["observed"]), numbers(points["predicted"])
-        line = (
-            _shares(axes, observed, predicted, manner)
-            if chance
-            else axes.plot(observed, predicted, **manner)[0]
-        )
+        observed = numbers(points["observed"])
+        predicted = numbers(points["predicted"])
+        if chance:
+            line = _shares(axes, observed, predicted, manner)
+        else:
+            sides = numbers([output.sides.get(row, 0) for row in points["row"]])
+            line = axes.plot(observed[sides == 0], predicted[sides == 0], **manner)[0]
+            style.arrows(axes, observed, predicted, sides, across=True, color=look["color"])
         keys.append((line, name))
     if chance:
         axes.set(xlabel=label("predicted chance", ""), xlim=(-0.04, 1.04), ylim=(-0.04, 1.04))

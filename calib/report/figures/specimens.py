@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_DRAWN: Final = ("x", "observed", "predicted")
+_DRAWN: Final = ("x", "observed", "predicted", "side")
 
 
 class _Frame(NamedTuple):
@@ -160,7 +160,8 @@ def _title(axes: Axes, frame: _Frame, title: str, reasons: str) -> None:
 
 def _place(axes: Axes, frame: _Frame, panel: _Panel) -> tuple[Array, list[Array]]:
     """Mark a panel's ranges, and return where its readings and its lines lie on the sheet."""
-    readings, (x, observed, predicted) = panel.readings, (numbers(panel.points[key]) for key in _DRAWN)
+    readings = panel.readings
+    x, observed, predicted, sides = (numbers(panel.points[key]) for key in _DRAWN)
     lines = [(numbers(curve["x"]), numbers(curve["predicted"])) for curve in panel.curves]
     if not lines:
         order = np.arange(len(x)) if readings.paths else np.argsort(x, kind="stable")
@@ -184,7 +185,8 @@ def _place(axes: Axes, frame: _Frame, panel: _Panel) -> tuple[Array, list[Array]
     for row in {int(observed.argmin()), int(observed.argmax())}:
         words = _short(observed[row])
         style.write(axes, frame.left - 0.03, points[row, 1] - 0.03, words, 6, ha="right", color=style.GREY)
-    return points, [on_sheet(*line) for line in lines]
+    style.arrows(axes, points[:, 0], points[:, 1], sides, color=style.BLUE)
+    return points[sides == 0], [on_sheet(*line) for line in lines]
 
 
 def _short(value: float | None, digits: int = 3) -> str:

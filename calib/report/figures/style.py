@@ -128,6 +128,20 @@ def hollow(count: int) -> Json:
     return {**dots(count), "markerfacecolor": "none", "markeredgewidth": 0.5 if count > CROWD else 1}
 
 
+def arrows(axes: Axes, x: Array, y: Array, sides: Array, *, across: bool = False, **manner: Any) -> None:
+    """An arrow from each point whose side is not 0, towards that side."""
+    from matplotlib.path import Path
+
+    for side in (-1, 1):
+        if (rows := sides == side).any():
+            # A bar at the limit, a shaft and a head.
+            strokes = [(-0.3, 0), (0.3, 0), (0, 0), (0, 1), (-0.28, 0.6), (0, 1), (0.28, 0.6)]
+            corners = side * np.array(strokes)[:, :: -1 if across else 1]
+            pen = [Path.MOVETO, Path.LINETO] * 3 + [Path.LINETO]
+            shape: Json = {"marker": Path(corners, pen), "markersize": 20, "markerfacecolor": "none"}
+            axes.plot(x[rows], y[rows], linestyle="", markeredgewidth=0.9, zorder=3, **manner | shape)
+
+
 def legend(axes: Axes, entries: Sequence[tuple[Artist, str]], title: str | None = None, **place: Any) -> None:
     """A legend, to the right of the panel unless it is placed."""
     from matplotlib.lines import Line2D
