@@ -12,10 +12,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from calib.common.errors import InputError
-from calib.common.notices import Level, NoticeRecord
+from calib.common.notices import Notice, NoticeRecord
 from calib.common.version import __version__
 from calib.common.writing import write_files
-from calib.report.blocks import Block, Bullets, Facts, Paragraph, Table
+from calib.report.blocks import Block, Facts, Notices, Paragraph, Remark, Table
+from calib.report.formatting import printable
+from calib.report.notices import notice_blocks
 from calib.report.plain import spaced, text
 
 if TYPE_CHECKING:
@@ -24,6 +26,8 @@ if TYPE_CHECKING:
 # The heading of a table's last column, if it holds references. A page numbers them, and a terminal has none.
 SOURCE = "source"
 _TITLE_BLOCK = ("Project", "Job", "Revision", "Date", "Calculated by", "Checked by")
+# The characters of notices beyond which a page needs smaller type.
+_ROOM = 500
 
 
 class Given(NamedTuple):
@@ -43,12 +47,8 @@ class Step(NamedTuple):
     source: str = ""
 
 
-def grid(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
-    return Table(title, header, list(rows))
-
-
 def equations(steps: Iterable[Step]) -> Table:
-    return grid("", ("quantity", "equation", "result", SOURCE), steps)
+    return Table("", ("quantity", "equation", "result", SOURCE), list(steps))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,12 +64,13 @@ class Sheet:
     working: Sequence[Block] = ()
     results: Sequence[Block] = ()
     listing: Sequence[Block] = ()
-    notices: Sequence[NoticeRecord] = ()
+    notices: Sequence[Notice | NoticeRecord] = ()
     assumptions: Sequence[str] = ()
 
-    def said(self, level: Level) -> list[str]:
-        messages = [notice["message"] for notice in self.notices if notice["level"] == level]
-        return [*messages, *self.assumptions] if level == "assumption" else messages
+    def by_level(self) -> tuple[Notices, Notices, Notices]:
+        """The actions, the assumptions and the notes."""
+        actions, assumed, notes = notice_blocks(self.notices)
+        return actions, replace(assumed, items=[*assumed.items, *map(Remark, self.assumptions)]), notes
 
 
 class Answer:
@@ -90,14 +91,10 @@ class Answer:
 
     def __str__(self) -> str:
         sheet = self._sheet()
-        groups = [
-            [Paragraph("\n".join(sheet.answer))],
-            _headed("Before you rely on this:", sheet.said("action")),
-            *([_cited(block, None)] for block in (*sheet.results, *sheet.listing)),
-            _headed("Assumed:", sheet.said("assumption")),
-            _headed("Notes:", sheet.said("note")),
-        ]
-        return spaced(text(group, in_full=True) for group in groups)
+        actions, assumed, notes = sheet.by_level()
+        results = (_cited(block, None) for block in (*sheet.results, *sheet.listing))
+        blocks = [Paragraph("\n".join(sheet.answer)), actions, *results, assumed, notes]
+        return spaced(text([block], in_full=True) for block in blocks)
 
     def _sheet(self) -> Sheet:
         raise NotImplementedError
@@ -106,9 +103,13 @@ class Answer:
         return self.plot()
 
 
-def write_sheet(answer: Answer, path: Path, details: Mapping[str, object], read: Sequence[str] = ()) -> None:
+def write_sheet(
+    answer: Answer, path: Path, details: Mapping[str, object], read: Sequence[Notice | str] = ()
+) -> None:
     """``read`` says how the files of its inputs were read, which an answer does not know."""
-    from calib.report.html import _render
+    from jinja2 import StrictUndefined, Template
+
+    from calib.report.html import fragment
 
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(
@@ -119,26 +120,30 @@ def write_sheet(answer: Answer, path: Path, details: Mapping[str, object], read:
     usual = {name.casefold(): name for name in _TITLE_BLOCK}
     title_block = {**dict.fromkeys(_TITLE_BLOCK, ""), "Date": str(datetime.date.today())}
     title_block |= {usual.get(name.casefold(), name): str(value) for name, value in details.items()}
+    notices = [*sheet.notices, *(item for item in read if isinstance(item, Notice))]
+    assumptions = [*sheet.assumptions, *(item for item in read if isinstance(item, str))]
+    actions, assumed, notes = replace(sheet, notices=notices, assumptions=assumptions).by_level()
     sources: dict[str, int] = {}
-    page = _render(
-        "sheet.html",
+    parts: dict[str, Sequence[Block]] = {
+        "title_block": [Facts(list(title_block.items()))],
+        "actions": [actions],
+        "symbols": [Facts([(name, f"{symbol} = {value}") for name, symbol, value in sheet.inputs if symbol])],
+        "long_inputs": [Facts([(name, value) for name, symbol, value in sheet.inputs if not symbol])],
+        "calculation": [_cited(block, sources) for block in (*sheet.working, *sheet.results)],
+        "assumed": [assumed],
+        "notes": [notes],
+    }
+    frame = (Path(__file__).parent / "templates" / "sheet.html").read_text(encoding="utf-8")
+    page = Template(frame, autoescape=True, undefined=StrictUndefined).render(
+        {name: fragment(blocks) for name, blocks in parts.items()},
         sheet=sheet,
-        title_block=Facts(list(title_block.items())),
-        actions=Bullets(sheet.said("action")),
-        symbols=Facts([(name, f"{symbol} = {value}") for name, symbol, value in sheet.inputs if symbol]),
-        tables=Facts([(name, value) for name, symbol, value in sheet.inputs if not symbol]),
-        calculation=[_cited(block, sources) for block in (*sheet.working, *sheet.results)],
-        assumptions=Bullets([*read, *sheet.said("assumption")]),
+        crowded=sum(len(remark.text) for block in (actions, assumed, notes) for remark in block.items)
+        > _ROOM,
         sources=sources,
         svg=_inline_svg(answer._sheet_figure()),
         version=__version__,
-        page=False,
     )
-    write_files({path: page})
-
-
-def _headed(heading: str, items: Sequence[str]) -> list[Block]:
-    return [Paragraph(heading), Bullets(items)] if items else []
+    write_files({path: printable(page)})
 
 
 def _cited(block: Block, numbers: dict[str, int] | None) -> Block:

@@ -32,6 +32,7 @@ from calib.cli.soil.filter_options import (
 from calib.cli.soil.grading import Interpolation, SkipBad, table_csv
 from calib.cli.soil.output import Details, Plot, Report, draw, write_sheet
 from calib.common.errors import InputError
+from calib.common.notices import Notice
 from calib.common.wording import counted, listing
 
 if TYPE_CHECKING:
@@ -261,7 +262,7 @@ def _answer(
     report: Path | None,
     details: list[str] | None,
     as_json: bool,
-    notes: Sequence[str] = (),
+    notes: Sequence[Notice | str] = (),
     **files: Path | None,
 ) -> None:
     draw(answer, plot)

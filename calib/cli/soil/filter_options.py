@@ -9,6 +9,7 @@ import typer
 from calib.cli.console import tell_notices
 from calib.cli.soil import reading
 from calib.cli.soil.grading import column_names
+from calib.common.notices import Notice
 from calib.common.wording import counted
 
 if TYPE_CHECKING:
@@ -42,7 +43,7 @@ Ignore = Annotated[list[str] | None, option("CRITERION", "Show a criterion, but 
 
 def gradings(
     path: Path, sample: str | None, option: str, entries: list[str] | None, interpolation: str, skip_bad: bool
-) -> "tuple[Sequence[Grading], list[str]]":
+) -> "tuple[Sequence[Grading], list[Notice | str]]":
     """The samples, and what a calculation sheet must say of how they were read."""
     from calib.models.grading.tables import read_gradings
 
@@ -51,15 +52,23 @@ def gradings(
     with reading.respelling(option):
         samples = read_gradings(path, interpolation=interpolation, by=by, skip_bad=skip_bad, **given)
     role = option.removeprefix("--read-").capitalize()
-    notices = [notice for notice in samples.notices if notice.code != "finest-class-halved"]
-    said = {notice: f"{role} file: {reading.respelt(notice.message, option)}" for notice in notices}
-    tell_notices(said.values())
-    kept = [f"{path.name} was read with {' and '.join(entries)}."] if entries else []
+    notices = [
+        Notice(
+            notice.code,
+            f"{role} file: {notice.finding}",
+            reading.respelt(notice.remedy, option),
+            notice.level,
+        )
+        for notice in samples.notices
+        if notice.code != "finest-class-halved"
+    ]
+    tell_notices(notices)
+    kept: list[Notice | str] = [f"{path.name} was read with {' and '.join(entries)}."] if entries else []
     if left_out := sum(notice.code == "grading-left-out" for notice in notices):
         kept.append(f"This sheet leaves out {counted(left_out, 'faulty grading')} of {path.name}.")
     # One page has room for each kind once.
-    kinds = {notice.code: said[notice] for notice in reversed(notices) if notice.level != "note"}
-    kept += [message for code, message in kinds.items() if code != "grading-left-out"]
+    kinds = {notice.code: notice for notice in reversed(notices)}
+    kept += [notice for code, notice in kinds.items() if code != "grading-left-out"]
     return samples if sample is None else [samples[sample]], kept
 
 

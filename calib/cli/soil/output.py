@@ -8,6 +8,7 @@ import typer
 
 from calib.cli.console import pairs, tell
 from calib.common.errors import InputError
+from calib.common.notices import Notice
 
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the figure: PNG, SVG or PDF.")]
 Report = Annotated[Path | None, typer.Option(metavar="FILE", help="Write a calculation sheet, as HTML.")]
@@ -26,7 +27,11 @@ def draw(answer: Any, path: Path | None) -> None:
 
 
 def write_sheet(
-    answer: Any, path: Path | None, details: list[str] | None, notes: Sequence[str] = (), **files: Path | None
+    answer: Any,
+    path: Path | None,
+    details: list[str] | None,
+    notes: Sequence[Notice | str] = (),
+    **files: Path | None,
 ) -> None:
     """``files`` are the inputs to name in the title block, and ``notes`` say how they were read."""
     if path is not None:

@@ -12,7 +12,7 @@ from calib.models.filters.views.numbers import ends_text, rounded, value_text, v
 from calib.models.grading.curve import Grading
 from calib.report.blocks import Bullets, Table
 from calib.report.formatting import formatted
-from calib.report.sheet import SOURCE, Given, Sheet, Step, equations, grid
+from calib.report.sheet import SOURCE, Given, Sheet, Step, equations
 
 KALORE = "Kalore & Sivakumar Babu, Recent developments in design criteria for granular and geotextile filters"
 SHERARD = "Sherard & Dunnigan (1989), as dam practice quotes them; not checked against the original"
@@ -247,7 +247,7 @@ def _criteria(check: Json, title: str, windows: Json) -> Table:
         ]
         for rule in check["criteria"]
     ]
-    return grid(title, ("criterion", "rule", "value", "limit", "verdict", "scales", SOURCE), rows)
+    return Table(title, ("criterion", "rule", "value", "limit", "verdict", "scales", SOURCE), rows)
 
 
 def _set_aside(check: Json) -> list[str]:
@@ -323,4 +323,4 @@ def _tenths(check: Json) -> Iterator[Table]:
     if np.isfinite(mean):
         caption += f": the last row's mean is {mean:.2f}"
     caption += f". Fc is the share of smaller openings, {origin}"
-    yield grid(caption, ["% finer", *(f"{percent:g}" for percent in tenths["percent"])], rows)
+    yield Table(caption, ["% finer", *(f"{percent:g}" for percent in tenths["percent"])], rows)

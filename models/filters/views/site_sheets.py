@@ -3,15 +3,14 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from typing import cast
 
 from calib.common.arrays import Json
-from calib.common.notices import NoticeRecord
+from calib.common.notices import Notice
 from calib.common.wording import counted, listing
 from calib.models.filters.views import sheets
 from calib.models.filters.views.numbers import ends_text, rounded, value_text, window_text
 from calib.report.blocks import Bullets, Table
-from calib.report.sheet import SOURCE, Given, Sheet, Step, equations, grid
+from calib.report.sheet import SOURCE, Given, Sheet, Step, equations
 
 MOST_PAIRS = 10
 MOST_FILTERS = 2
@@ -56,7 +55,7 @@ def site_sheet(site: Json) -> Sheet:
         answer=list(_site_answer(site)),
         inputs=inputs,
         working=[equations([*_definitions(granular=True), *rules])],
-        results=[grid(title, header, rows), Bullets(sheets.not_checked(site))],
+        results=[Table(title, header, rows), Bullets(sheets.not_checked(site))],
         notices=site["warnings"],
         assumptions=assumptions,
     )
@@ -130,7 +129,7 @@ def zones_sheet(tested: Json) -> Sheet:
             Given("Table", "", f"{tested['data']}, columns {listing(columns.values())}"),
         ],
         working=[equations(steps)],
-        results=[grid("Tests by zone", ("criterion", "values", "zone", "held", "failed"), rows)],
+        results=[Table("Tests by zone", ("criterion", "values", "zone", "held", "failed"), rows)],
         notices=tested["warnings"],
     )
 
@@ -209,7 +208,7 @@ def _counts(checks: Sequence[Json]) -> Table:
         [name, " or ".join(rules[name]), *(str(tally[key]) for key in _VERDICTS), sheets.source_of(name)]
         for name, tally in counts.items()
     ]
-    return grid("Pairs by criterion", ("criterion", "rule", *_VERDICTS, SOURCE), rows)
+    return Table("Pairs by criterion", ("criterion", "rule", *_VERDICTS, SOURCE), rows)
 
 
 def _worst(checks: Sequence[Json], *, named: bool) -> Table:
@@ -229,7 +228,7 @@ def _worst(checks: Sequence[Json], *, named: bool) -> Table:
     title = "The pairs"
     if len(rows) < len(checks):
         title = f"The first {len(rows)}, worst verdicts first; --csv gives them all"
-    return grid(title, ("soil", *_SOIL, "D15 or O95", "H/F", "fails"), rows)
+    return Table(title, ("soil", *_SOIL, "D15 or O95", "H/F", "fails"), rows)
 
 
 def _every_pair(checks: Sequence[Json]) -> Table:
@@ -244,7 +243,7 @@ def _every_pair(checks: Sequence[Json]) -> Table:
         for check in checks
     ]
     title = "The pairs; --csv adds the reasons for each"
-    return grid(title, ("soil", "filter", "verdict", *needs, "pr", "zone"), rows)
+    return Table(title, ("soil", "filter", "verdict", *needs, "pr", "zone"), rows)
 
 
 def _unknown(checks: Sequence[Json]) -> Iterator[str]:
@@ -258,11 +257,11 @@ def _unknown(checks: Sequence[Json]) -> Iterator[str]:
         yield f"In {counted(count, 'pair')}, {name} {reason}."
 
 
-def _each_kind_once(checks: Sequence[Json]) -> Iterator[NoticeRecord]:
+def _each_kind_once(checks: Sequence[Json]) -> Iterator[Notice]:
     """In the words of its first case."""
-    cases: dict[str, list[NoticeRecord]] = {}
+    cases: dict[str, list[Notice]] = {}
     for notice in (notice for check in checks for notice in check["warnings"]):
-        cases.setdefault(notice["code"], []).append(notice)
+        cases.setdefault(notice["code"], []).append(Notice.from_dict(notice))
     cases.pop("criteria-disagree", None)
     for first, *others in cases.values():
         alike = all(other == first for other in others)
@@ -270,4 +269,4 @@ def _each_kind_once(checks: Sequence[Json]) -> Iterator[NoticeRecord]:
             yield first
         else:
             where = f"In {counted(len(others) + 1, 'pair')}{'' if alike else ', for example'}"
-            yield cast(NoticeRecord, {**first, "message": f"{where}: {first['message']}"})
+            yield Notice(first.code, f"{where}: {first.finding}", first.remedy, first.level)

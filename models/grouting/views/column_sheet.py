@@ -7,7 +7,7 @@ from calib.common.wording import counted
 from calib.models.permeability import CHUA, KozenyCarmanVariable
 from calib.report.blocks import Facts, Table
 from calib.report.formatting import formatted
-from calib.report.sheet import Given, Sheet, Step, equations, grid
+from calib.report.sheet import Given, Sheet, Step, equations
 
 MOST_ROWS = 12
 
@@ -108,7 +108,7 @@ def _profile(column: Json) -> Table:
         title += f": {len(shown)} of the {len(rows)} segments"
         rows = shown
     header = ("distance [m]", "gradient [kPa/m]", "permeability [m²]", "porosity", "measured", "status")
-    return grid(title, header, rows)
+    return Table(title, header, rows)
 
 
 def _findings(column: Json) -> Iterator[tuple[str, str]]:
