@@ -15,6 +15,8 @@ from calib.data.unit_spellings import is_unit
 
 # "ND" and "NP" are findings, not gaps: leaving those rows out would bias a fit.
 GAPS = frozenset(("", "-", "--", "–", "—", "na", "n/a", "n.a.", "nan", "null", "none"))
+# Nothing is measured in numbers past this, and their squares would overflow.
+_HUGE = 1e100
 
 _NUMBER = re.compile(
     r"(?P<sign>[-+]?)(?P<digits>[.,]?\d(?:[\d.,']| (?=\d{3}))*)"
@@ -26,6 +28,7 @@ _DIGITS = {
     mark: re.compile(rf"(?:\d*|(?!0)\d{{1,3}}([{other} '])\d{{3}}(?:\1\d{{3}})*)(?:[{mark}]\d*)?")
     for mark, other in (".,", ",.")
 }
+_SIMPLE = re.compile(r"-?[0-9]+(?:\.[0-9]*)?")
 _EITHER_WAY = re.compile(r"(?!0)\d{1,3}[.,]\d{3}")
 _SIDES = dict.fromkeys("<≤⩽≦＜", -1) | dict.fromkeys(">≥⩾≧＞", 1)
 LIMIT_SIGN = re.compile(rf"[{''.join(_SIDES)}]=?\s*")
@@ -130,6 +133,36 @@ def parse_cell(cell: str, marks: str = ".", unit: str | None = None) -> float:
     return float(units.convert(value, number.unit, unit))
 
 
+def readable_numbers(cells: Array, marks: str | None) -> Array:
+    """The numbers in a column as they are written, whatever their units, with NaN for any other cell."""
+    written: list[str] = cells.tolist()
+    mark = (marks or ".")[0]
+    if (plain := _plain_numbers(written, mark)) is not None:
+        return np.where(np.abs(plain) < _HUGE, plain, np.nan)
+    numbers = np.full(len(written), np.nan)
+    for index, cell in enumerate(written):
+        if _SIMPLE.fullmatch(cell) and (mark == "." or isinstance(cell, Stored)):
+            numbers[index] = float(cell)
+        elif (number := _parts(cell)) and not number.side:
+            whole, fraction = _digits(cell, number, mark)
+            numbers[index] = float(f"{number.sign}0{whole}.{fraction}e{number.exponent or 0}")
+    return np.where(np.abs(numbers) < _HUGE, numbers, np.nan)
+
+
+def last_digit(cell: str, marks: str | None) -> float:
+    """What the last digit that a number shows is worth: 0.01 in 2.50."""
+    number = _parts(cell)
+    if number is None:
+        return 0.0
+    _, fraction = _digits(cell, number, (marks or ".")[0])
+    return float(f"1e{int(number.exponent or 0) - len(fraction)}")
+
+
+def mostly_numbers(cells: Array) -> bool:
+    sample = [cell for cell in cells[:: len(cells) // 200 + 1] if not is_gap(cell)]
+    return 2 * sum(map(is_value, sample)) >= len(sample)
+
+
 def shown_marks(cells: Sequence[str]) -> str | None:
     """The decimal mark that most of a column's numbers prove, then any thousands mark that one proves."""
     votes, grouped = {".": 0, ",": 0}, set[str]()
@@ -223,6 +256,12 @@ def _parts(cell: str) -> _Number | None:
     if unit and not is_unit(unit):
         return None
     return _Number(side, match["sign"], match["digits"], match["exponent"] or "", unit)
+
+
+def _digits(cell: str, number: _Number, mark: str) -> tuple[str, str]:
+    """A number's digits before its decimal mark and after it."""
+    whole, _, fraction = number.digits.partition("." if isinstance(cell, Stored) else mark)
+    return re.sub(r"\D", "", whole), re.sub(r"\D", "", fraction)
 
 
 def _other(mark: str) -> str:

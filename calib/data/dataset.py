@@ -17,13 +17,13 @@ from calib.common.errors import InputError
 from calib.common.notices import Notice
 from calib.common.wording import listing, nearest
 from calib.data.cells import are_ids, parse_column, split_limits
-from calib.data.from_python import as_label, as_labels, columns_of, named_columns
-from calib.data.labels import joined_labels
+from calib.data.from_python import as_label, columns_of, named_columns
+from calib.data.labels import as_labels, in_one_case, joined_labels, without_dittos
 from calib.data.layout import Layout
 from calib.data.origin import Origin, Piece
 from calib.data.timeline import Timeline, find_timelines
 from calib.data.times import is_form
-from calib.data.units import convert, split_header
+from calib.data.units import convert, split_header, without_remark
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -73,6 +73,13 @@ class Dataset:
 
     def __post_init__(self) -> None:
         columns, units = named_columns(self.name, self.columns, self.units)
+        merged = list[Notice]()
+        # A table that has its rows' numbers was made from another, whose labels are settled.
+        if not len(self.rows):
+            columns, merged = in_one_case(
+                {name: without_dittos(columns[name]) for name in columns}, self.name
+            )
+            columns, units = named_columns(self.name, columns, units)
         length = len(next(iter(columns.values()), [0]))
         # Our own files carry the mark in this column, so that it survives being saved and read again.
         if "origin" in columns and columns["origin"].dtype.kind != "f" and "synthetic" in columns["origin"]:
@@ -85,7 +92,7 @@ class Dataset:
             columns=columns,
             units=units,
             rows=read_only(self.rows if len(self.rows) else np.arange(1, length + 1)),
-            notices=tuple(dict.fromkeys((*self.notices, *doubts))),
+            notices=tuple(dict.fromkeys((*self.notices, *merged, *doubts))),
             _times={name: each.beside(columns) for name, each in (known | found).items()},
         )
 
@@ -119,6 +126,12 @@ class Dataset:
             return name
         key = folded(name)
         alike = [column for column in self.columns if folded(column) == key] or self._namesakes.get(key, ())
+        # A remark that followed a column's unit need not be repeated.
+        alike = alike or [
+            column
+            for column in self.columns
+            if column in self.units and folded(without_remark(column)) == key
+        ]
         if len(alike) > 1:
             choices = listing((f'"{column}"' for column in alike), last="or")
             raise InputError(f'{self.name}: "{name}" could be {choices}. Name one exactly.')
@@ -329,6 +342,9 @@ class Dataset:
         return cells
 
     def _parse(self, name: str, cells: Array) -> Array:
+        pieces = self._origins[name].by_piece() if name in self._origins else []
+        if fault := next((piece.fault for piece, _ in pieces if piece.fault), None):
+            raise InputError(fault)
         unit = self.unit(name)
         rows = np.arange(len(self))
         numbers = np.empty(len(self))
@@ -337,7 +353,7 @@ class Dataset:
                 return read_only(convert(self._times[name].seconds(), "s", unit or "s"))
             if name not in self._origins:
                 return read_only(parse_column(cells, self._marks.get(name), unit))
-            for piece, rows in self._origins[name].by_piece():
+            for piece, rows in pieces:
                 values = parse_column(cells[rows], piece.marks, piece.unit or unit)
                 numbers[rows] = values if piece.unit is None else convert(values, piece.unit, unit or "")
         except InputError as error:

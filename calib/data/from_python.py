@@ -104,13 +104,6 @@ def as_label(cell: object) -> str:
     return "" if written in ("None", "nan", "<NA>", "NaT") else written.removesuffix(".0")
 
 
-def as_labels(cells: Array) -> Array:
-    if cells.dtype.kind != "f":
-        return cells.astype(object, copy=False)
-    distinct, index = np.unique(cells, return_inverse=True)
-    return np.array([as_label(value) for value in distinct.tolist()], dtype=object)[index]
-
-
 def _without_unit(name: str, values: Any, stated: str | None) -> tuple[Any, str | None]:
     """Bare values and their unit. Those that carry one of their own are brought to the ``stated`` one."""
     quantity = _quantity(values)

@@ -1,17 +1,74 @@
-"""The labels that name groups: joining those of several columns, and finding one that is spelt otherwise."""
+"""The labels that name groups: one for each specimen however it is written, and keys of several columns."""
 
 import re
-from collections import defaultdict
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 
 import numpy as np
 
 from calib.common.arrays import Array
+from calib.common.notices import Notice
+from calib.common.wording import listing
+from calib.data.cells import ID_NAME, is_gap, is_value, mostly_numbers
+from calib.data.from_python import as_label
 
 _NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d{1,3})?")
-# A float has 15 digits that arithmetic leaves alone.
-_SURE_DIGITS = 15
+# The digits of a float that a long chain of sums leaves alone, and a number that shows rounding past them.
+_SURE_DIGITS = 12
+_ROUNDING = re.compile(r"-?\d*[.,]\d*(?:0{7}|9{7})\d{1,4}")
+_DITTOS = frozenset(
+    (*'"〃”“„″', "''", ",,", '-"-', '- " -', "-//-", "do.", "ditto", "Ditto", "dito", "dto.", "idem", "同上")
+)
+
+
+def as_labels(cells: Array) -> Array:
+    """A column as text, in which a computed 0.30000000000000004 is the 0.3 that was meant."""
+    if cells.dtype.kind == "f":
+        distinct, index = np.unique(cells, return_inverse=True)
+        return as_labels(np.array([as_label(value) for value in distinct.tolist()], dtype=object))[index]
+    labels = cells.astype(object, copy=False)
+    written = set(labels.tolist())
+    rounded = {label for label in written if len(label) > _SURE_DIGITS + 2 and _ROUNDING.fullmatch(label)}
+    if not rounded:
+        return labels
+    spellings = {_meaning(label): label for label in sorted(written - rounded)}
+    meant = {label: spellings.get(_meaning(label), str(_part_meaning(label))) for label in rounded}
+    return np.array([meant.get(label, label) for label in labels.tolist()], dtype=object)
+
+
+def without_dittos(cells: Array) -> Array:
+    """A column with the cell above in place of each ditto mark."""
+    if cells.dtype.kind == "f" or _DITTOS.isdisjoint(cells.tolist()):
+        return cells
+    written = [cell not in _DITTOS for cell in cells.tolist()]
+    filled: Array = cells[np.maximum.accumulate(np.where(written, np.arange(len(cells)), 0))]
+    return filled
+
+
+def in_one_case(columns: Mapping[str, Array], table: str) -> tuple[dict[str, Array], list[Notice]]:
+    """The columns with names such as a1 and A1 in the commoner spelling, and a notice of each change."""
+    mended = dict(columns)
+    notices = []
+    for place, (name, cells) in enumerate(columns.items()):
+        if cells.dtype.kind == "f" or mostly_numbers(cells):
+            continue
+        usual = dict[str, str]()
+        changes = {}
+        for label, _ in Counter(cells.tolist()).most_common():
+            spelling = usual.setdefault(label.casefold(), label)
+            # Among other words, case may tell two things apart, as it does the soils CL and Cl.
+            is_name = spelling != label and (not place or ID_NAME.search(name) or re.search(r"\d", label))
+            if is_name and not is_value(label) and not is_gap(label):
+                changes[label] = spelling
+        if changes:
+            mended[name] = np.array([changes.get(cell, cell) for cell in cells.tolist()], dtype=object)
+            pairs = listing((f'"{label}" as "{spelling}"' for label, spelling in changes.items()), most=4)
+            finding = (
+                f'{table}, column "{name}": names that differ only in letter case are read as one: {pairs}.'
+            )
+            notices.append(Notice("labels-merged", finding, "If they are different things, rename one."))
+    return mended, notices
 
 
 def joined_labels(columns: Sequence[Array]) -> Array:

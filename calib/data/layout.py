@@ -1,6 +1,5 @@
 """A way to read a file that its layout suggests, worded as a line to paste."""
 
-import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -8,6 +7,7 @@ from typing import Any, NamedTuple
 from calib.common import toml
 from calib.common.arrays import Json
 from calib.common.errors import InputError
+from calib.common.shell import command_line
 
 # Stands for the name of a wide table's values until a model says what it needs.
 VALUE = "value"
@@ -47,11 +47,11 @@ class Layout:
 
     def __str__(self) -> str:
         sentences = " ".join(filter(None, (sign.sentence for sign in self.signs.values())))
-        path = ", with the file's whole path" * self.folders_hidden
+        path = ", with the file's whole path" if self.folders_hidden else ""
         return (
             f"{sentences} To read it so, write this in the study{path}:\n".lstrip()
             + f"    {toml.line('data', self.given | self.keys)}\nor add this to the command:\n"
-            + f"    {' '.join(_flags(self.keys))}"
+            + f"    {command_line(_flags(self.keys))}"
         )
 
     @property
@@ -85,19 +85,16 @@ def _flags(keys: Mapping[str, Any]) -> Iterator[str]:
         flag = f"--{key.replace('_', '-')}"
         if value is True:
             yield flag
-        elif isinstance(value, Mapping):
-            yield from (f"{flag} {_word(f'{name}={one}')}" for name in value for one in _each(value[name]))
-        else:
-            yield from (f"{flag} {_word(one)}" for one in _each(value))
+            continue
+        pairs = value.items() if isinstance(value, Mapping) else [("", value)]
+        for name, given in pairs:
+            for item in _items(given):
+                yield from (flag, f"{name}={item}" if name else item)
 
 
-def _each(value: Any) -> list[str]:
+def _items(value: Any) -> list[str]:
     items = [value] if isinstance(value, str) else list(value)
     if isinstance(value, str) or len(items) != 1 or "," not in items[0]:
         return items
     # A flag that is given once is split at its commas, unless it is written as a list.
     return [toml.value(items) if "'" in items[0] else f"['{items[0]}']"]
-
-
-def _word(text: str) -> str:
-    return text if re.fullmatch(r"[\w=.-]+", text) else '"' + text.replace('"', '\\"') + '"'

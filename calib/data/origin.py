@@ -9,12 +9,16 @@ from calib.common.arrays import Array
 
 
 class Piece(NamedTuple):
-    """A column of one file, sheet or block, with the decimal marks and the unit that it is written in."""
+    """A column of one file, sheet or block, with the decimal marks and the unit that it is written in.
+
+    A ``fault`` says why its numbers cannot be used, which matters only if they are.
+    """
 
     table: str
     column: str = ""
     marks: str | None = None
     unit: str | None = None
+    fault: str = ""
 
 
 class Origin(NamedTuple):
@@ -40,9 +44,13 @@ class Origin(NamedTuple):
     def take(self, index: Array) -> "Origin":
         return Origin(self.pieces, self.which[index], self.rows[index])
 
+    def faulty(self, fault: str) -> "Origin":
+        return self._replace(pieces=tuple(piece._replace(fault=fault) for piece in self.pieces))
+
     def place(self, index: int) -> str:
         piece = self.pieces[self.which[index]]
-        return f"{piece.table}, row {self.rows[index]}" + f', column "{piece.column}"' * bool(piece.column)
+        row = f"{piece.table}, row {self.rows[index]}"
+        return f'{row}, column "{piece.column}"' if piece.column else row
 
     def by_piece(self) -> list[tuple[Piece, Array]]:
         """Each piece that has cells, with their indices."""

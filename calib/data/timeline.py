@@ -10,8 +10,7 @@ import numpy as np
 from calib.common.arrays import Array
 from calib.common.errors import InputError
 from calib.common.notices import Notice
-from calib.data.from_python import as_labels
-from calib.data.labels import joined_labels
+from calib.data.labels import as_labels, joined_labels
 from calib.data.time_series import TimeSeries, find_series
 from calib.data.times import DAY, is_time
 
@@ -135,7 +134,7 @@ class Timeline:
         if self.group is not None:
             labels, index = self.columns[self.group]
             keys[:] = -1
-            keys[index] = np.unique(labels, return_inverse=True)[1]
+            keys[index] = np.unique(as_labels(labels), return_inverse=True)[1]
         timed = np.flatnonzero(~np.isnan(seconds) & (keys >= 0))
         order = timed[np.argsort(keys[timed], kind="stable")]
         runs = np.split(order, np.flatnonzero(np.diff(keys[order])) + 1) if len(order) else []

@@ -10,10 +10,12 @@ from numpy.typing import ArrayLike
 
 from calib.common.arrays import Array
 from calib.common.errors import InputError
-from calib.data.unit_spellings import factors, is_listed, is_meant_as_unit, spelling, unknown_unit
+from calib.data.unit_spellings import factors, is_listed, is_meant_as_unit, is_scaled, spelling, unknown_unit
 
 _SQUARE = re.compile(r"(.+)\[([^\[\]]*)\]", re.DOTALL)
 _ROUND = re.compile(r"(.+?)\(((?:[^()]|\([^()]*\))*)\)", re.DOTALL)
+_UNIT_WITHIN = re.compile(r"(.+?)(?:\[([^\[\]]+)\]|(?<=\s)\(([^()]+)\))[\s,;:–—-]*(\S.*)", re.DOTALL)
+_REMARK = re.compile(r"\s+(?:\([^()]*\)|\[[^\[\]]*\])$")
 _FUNCTION = re.compile(r"(?i)(?<![a-z])(?:ln|lg|log\d*|exp|sqrt|sin|cos|tan)\s*$")
 _QUANTITY = re.compile(
     r"(?P<number>[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?)\s*(?P<unit>(?![,.\d\s]).*|(?<=\s)1/.+)"
@@ -52,18 +54,41 @@ _HEADS = frozenset(map(factors, ("mmH2O", "cmH2O", "mH2O")))
 def split_header(header: str) -> tuple[str, str | None]:
     """Split "d50 [mm]" or "d50 (mm)" into a name and a unit. The unit is None where there is none.
 
-    Square brackets always hold a unit. Round ones may not, as in "k (lab)", "ln(d)" and "u(t)".
+    Square brackets at the end hold a unit. Round ones may not, as in "k (lab)", "ln(d)" and "u(t)".
+    A remark after the unit, as in "ev [-] (dilation is negative)", stays in the name, in brackets.
     """
     header = header.strip()
-    if header.endswith("]") and (match := _SQUARE.fullmatch(header)):
-        return match[1].strip(), match[2].strip()
     if header.endswith(")") and (match := _ROUND.fullmatch(header)):
         name, unit = match[1], match[2].strip()
         argument = _FUNCTION.search(name) or (unit == "t" and not name[-1].isspace())
         # A unit that is refused when used must not pass for part of the name instead.
         if is_meant_as_unit(unit) and not argument:
             return name.strip(), unit
-    return header, None
+    square = _SQUARE.fullmatch(header) if header.endswith("]") else None
+    if square and square[2] != "1" and is_meant_as_unit(square[2].strip()):
+        return square[1].strip(), square[2].strip()
+    return _before_remark(header) or ((square[1].strip(), square[2].strip()) if square else (header, None))
+
+
+def _before_remark(header: str) -> tuple[str, str] | None:
+    match = _UNIT_WITHIN.fullmatch(header) if len(header) < 300 else None
+    if not match:
+        return None
+    name = match[1].strip()
+    unit = (match[2] or match[3]).strip()
+    remark = match[4]
+    if not is_meant_as_unit(unit) or _FUNCTION.search(name) or name.count("(") > name.count(")"):
+        return None
+    if is_scaled(scaled := f"{remark.strip('()')} {unit}"):
+        return name, scaled
+    # In "d [mm] / D" the unit is not that of the whole.
+    if re.match(r"[/^×·²³]|\*\s*\w|(?:x|per) ", remark):
+        return None
+    return f"{name} {remark}" if remark[0] + remark[-1] in ("()", "[]") else f"{name} ({remark})", unit
+
+
+def without_remark(name: str) -> str:
+    return _REMARK.sub("", name)
 
 
 def convert(values: ArrayLike, source: str, target: str) -> Array:

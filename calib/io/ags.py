@@ -16,6 +16,7 @@ from calib.common.wording import listing
 from calib.data.cells import ID_NAME, Assumed
 from calib.data.dataset import Dataset
 from calib.data.timeline import find_timelines
+from calib.data.times import Elapsed
 from calib.io.decimal_marks import stated_marks
 from calib.io.grid import check_size, tidy
 from calib.io.options import Options
@@ -58,6 +59,10 @@ def read_group(text: str, name: str, options: Options) -> Dataset:
         raise InputError(f'{name} has no "DATA" rows. Choose another group.')
     stated = {head: cells[kinds.index("UNIT")].strip() for head, cells in table.items() if "UNIT" in kinds}
     columns = {head: [_cell(cells[index], head, stated) for index in data] for head, cells in table.items()}
+    for head, cells in table.items():
+        # The type T is a time that has elapsed, and no time of day.
+        if "TYPE" in kinds and cells[kinds.index("TYPE")].strip() == "T":
+            columns[head] = list(map(Elapsed, columns[head]))
 
     # python-ags4 passes over a line that it does not recognise.
     end = min((start for start in starts.values() if start > starts[group]), default=len(lines) + 1)

@@ -93,9 +93,18 @@ def find_blocks(grid: Grid) -> Blocks | None:
     alike = all(head == heads[0] for head in (*heads[:-1], heads[-1][: len(heads[0])]))
     if naming is None and (len(heads[0]) < 2 or not alike):
         return None
+    if naming is not None and len(heads[0]) > 1 and _is_block(above[naming], keys[: starts[0]]):
+        return None
     repeated = sum(count == len(spans) for count in counts.values())
     named_above = naming is not None and starts[0] > 0 and not any(keys[: starts[0]])
     return Blocks(grid, header, spans, naming, labels, evident=repeated > 1 or named_above)
+
+
+def _is_block(naming: Row, keys: list[str]) -> bool:
+    """Whether the columns left of the blocks are a table with a name of its own, and not shared by them."""
+    names = [cell for place in range(len(keys)) if (cell := cell_at(naming, place))]
+    headed = all(keys[place] for place in range(len(keys)) if cell_at(naming, place))
+    return filled(keys) > 1 and bool(names) and headed and not ID_NAME.search(names[0].rstrip(": "))
 
 
 def _labelled_throughout(row: Row, spans: list[range]) -> Row:

@@ -1,6 +1,5 @@
 """Finding the table in a grid: its header, its row of units, and where its data end."""
 
-import math
 import re
 from collections import Counter
 from collections.abc import Iterable
@@ -20,7 +19,7 @@ SAMPLE_ROWS = 300
 _PROCESSING = re.compile(r"Smp|Avg|Min|Max|Tot|Std|")
 _REMARK = re.compile(r"(?is)(?:#+\s|//|\*+\s|(?:notes?|remarks?|comments?|source)\s*:).*|.*:|\W+")
 # Words that may stand for the number that begins a row of data.
-_STAND_IN = re.compile(r"(?i)(?:pan|base|bottom|receiver|passing|fines|no|nd|np)\b|[#\d]")
+STAND_IN = re.compile(r"(?i)(?:pan|base|bottom|receiver|passing|fines|no|nd|np)\b|[#\d]")
 TOTAL = re.compile(
     r"(?i)(?:(?:grand |sub-?)?totals?|sum|summe|mean|average|avg)(?: values?| of .*| \(.*\))?\W*"
 )
@@ -75,6 +74,13 @@ def is_ruling(row: Row) -> bool:
     return row[0][:1] in "-–—=_" and not "".join(row).strip("-–—=_ ")
 
 
+def is_numbering(row: Row) -> bool:
+    """Whether a row counts 1, 2, 3 and perhaps further, as one that numbers the columns does."""
+    # A spreadsheet takes (1) for -1.
+    numbers = [cell.strip("-()[].") for cell in row if cell]
+    return len(numbers) > 2 and all(cell == str(count) for count, cell in enumerate(numbers, 1))
+
+
 def bare_unit(cell: str) -> str:
     """A unit without its brackets, or the mark of the comment that it begins."""
     cell = cell.removeprefix("# ")
@@ -100,7 +106,9 @@ def _header(grid: Grid, rows: list[Row]) -> int:
         return [cell for column, cell in enumerate(rows[index]) if column in columns and not is_gap(cell)]
 
     def merit(index: int) -> tuple[float, int]:
-        words = sum(0.5 if is_value(cell) else 1 for cell in set(names(index, used)))
+        words = sum(
+            0.5 if is_value(cell) or is_numbering(rows[index]) else 1 for cell in set(names(index, used))
+        )
         return words + sum(split_header(cell)[1] is not None for cell in set(names(index, usual))), index
 
     def is_units(index: int) -> bool:
@@ -194,7 +202,7 @@ def _end(grid: Grid, start: int, numeric: frozenset[int]) -> int:
         end = max(summaries) + 1
     while end < len(rows) and end not in summaries and not _begins_notes(grid, end):
         end += 1
-    return end - 1 if _is_unlabelled_total(rows, start, end) else end
+    return end
 
 
 def _above_results(grid: Grid, start: int) -> int:
@@ -202,7 +210,7 @@ def _above_results(grid: Grid, start: int) -> int:
     rows, end = grid.rows, len(grid.rows)
     for index in range(end - 1, max(start + 1, end - SAMPLE_ROWS), -1):
         word = label(rows[index])
-        if is_reading(rows[index]) or is_gap(word) or _STAND_IN.match(word):
+        if is_reading(rows[index]) or is_gap(word) or STAND_IN.match(word):
             break
         above = [label(row) for row in rows[max(start, index - SAMPLE_ROWS) : index]]
         if not grid.adjoins(index) and all(is_value(each) or is_time(each) for each in above):
@@ -214,25 +222,6 @@ def _begins_notes(grid: Grid, index: int) -> bool:
     row = grid.rows[index]
     alone = filled(row) == 1 and filled(grid.rows[index - 1]) > 1
     return not grid.adjoins(index) or is_remark(row) or len(label(row).split()) > (1 if alone else 2)
-
-
-def _is_unlabelled_total(rows: list[Row], start: int, end: int) -> bool:
-    """Whether the last row lacks the label that all others have, and holds their sums or means."""
-    if end - start < 4:
-        return False
-    last, above = rows[end - 1], rows[start : end - 1]
-    first = above[0].index(label(above[0]))
-    if any(last[: first + 1]) or not values_in(last) or not all(any(row[: first + 1]) for row in above):
-        return False
-    try:
-        for column in values_in(last):
-            *parts, whole = (float(row[column].replace(",", ".") or 0) for row in rows[start:end])
-            totals = (sum(parts), sum(parts) / len(parts))
-            if len(set(parts)) == 1 or not any(math.isclose(whole, one, rel_tol=1e-6) for one in totals):
-                return False
-    except (ValueError, IndexError):
-        return False
-    return True
 
 
 def is_remark(row: Row) -> bool:

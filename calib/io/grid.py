@@ -3,7 +3,7 @@
 import gc
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -58,6 +58,10 @@ class Grid:
         return replace(
             self, rows=list(kept.values()), numbers=list(kept), places=places, headed=bool(area.top)
         )
+
+    def without(self, indices: Collection[int]) -> "Grid":
+        rest = [index for index in range(len(self.rows)) if index not in indices]
+        return replace(self, rows=[self.rows[at] for at in rest], numbers=[self.numbers[at] for at in rest])
 
     def spans(self, index: int) -> list[list[int]]:
         """The grid's columns under each cell that is merged across a row."""

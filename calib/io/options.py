@@ -7,15 +7,16 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from calib.common import limits
 from calib.common.arrays import Json
-from calib.common.checks import flag, table_of, text
+from calib.common.checks import flag, table_of, text, whole
 from calib.common.errors import InputError
 from calib.data.layout import VALUE
 from calib.io.grid import Area, parse_area
 
 KEYS = (
     *("file", "sheet", "range", "table", "decimal", "encoding", "day_first"),
-    *("names", "properties", "fill", "melt", "name_as"),
+    *("names", "properties", "fill", "melt", "name_as", "keep_rows"),
 )
 
 
@@ -43,12 +44,20 @@ class Options:
     fill: tuple[str, ...] = ()
     melt: Melt | None = None
     name_as: str | None = None
+    keep_rows: tuple[int, ...] = ()
 
 
 def parse_options(keys: Mapping[str, Any], folder: Path) -> Options:
     given = {key: value for key, value in table_of("data", keys, KEYS).items() if value is not None}
     files = _files(given.get("file"))
-    checks = {"table": text, "encoding": _encoding, "day_first": flag, "properties": flag, "name_as": _name}
+    checks = {
+        "table": text,
+        "encoding": _encoding,
+        "day_first": flag,
+        "properties": flag,
+        "name_as": _name,
+        "keep_rows": _row_numbers,
+    }
     found: Json = {key: check(key, given[key]) for key, check in checks.items() if key in given}
     lists = {"sheet": "sheets", "names": "names", "fill": "fill"}
     found |= {field: _texts(key, given[key]) for key, field in lists.items() if key in given}
@@ -92,6 +101,11 @@ def _name(key: str, given: object) -> str:
     if not text(key, given).strip():
         raise InputError(f"{key} is empty. Give the name of the new column.")
     return text(key, given).strip()
+
+
+def _row_numbers(key: str, given: object) -> tuple[int, ...]:
+    numbers = given if isinstance(given, list | tuple | range) else [given]
+    return tuple(whole(key, number, 1, limits.ROWS) for number in numbers)
 
 
 def _encoding(key: str, given: object) -> str:

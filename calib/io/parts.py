@@ -78,10 +78,8 @@ def _melted_with_properties(grid: Grid, options: Options) -> list[Part]:
     own = column_properties(grid, header, list(places.values()))
     if not (used := {each.rows[0] for properties in own.values() for each in properties}):
         return []
-    rest = [index for index in range(len(grid.rows)) if index not in used]
-    others = replace(grid, rows=[grid.rows[at] for at in rest], numbers=[grid.numbers[at] for at in rest])
     parts = []
-    for data, labels in reshaped(assemble(others, options, header - len(used)), options):
+    for data, labels in reshaped(assemble(grid.without(used), options, header - len(used)), options):
         found = named_properties(own.get(places.get(labels[0], -1), []), data.columns)
         marks = data._marks.get(split_header(options.melt.value_as)[0])
         cells = {name: np.full(len(data), each.cell, object) for name, each in found.items()}

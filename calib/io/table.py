@@ -12,7 +12,9 @@ from calib.common.arrays import Json
 from calib.common.errors import InputError
 from calib.common.notices import Notice
 from calib.common.reading import decode, read_bytes
+from calib.common.wording import listing
 from calib.data.dataset import Dataset
+from calib.data.labels import in_one_case
 from calib.data.layout import Layout, LayoutError
 from calib.io.ags import group_names, is_ags, read_group
 from calib.io.delimited import split_text
@@ -42,6 +44,7 @@ def read_table(
     fill: str | Sequence[str] | None = None,
     melt: Mapping[str, Any] | None = None,
     name_as: str | None = None,
+    keep_rows: Sequence[int] | None = None,
     file: File | Sequence[File] | None = None,
 ) -> Dataset:
     """Read text files, workbooks or a group of an AGS4 file as one table.
@@ -62,6 +65,7 @@ def read_table(
             and ``value_as`` names what the others hold.
         name_as: The name of a new column that says which file, sheet, melted column or block each row
             came from. With it, blocks that stand side by side are stacked.
+        keep_rows: The numbers of rows to read although they seem to sum up others or to number the columns.
         file: The same as ``path``, under its name in a study's ``data``.
 
     Returns:
@@ -117,7 +121,14 @@ def _read(options: Options, folder: Path) -> Dataset:
         part.within(label) for label, (name, path) in files.items() for part in _parts(path, name, options)
     ]
     whole = next(iter(files.values()))[0] if len(files) == 1 else _plural_name(options, len(files))
-    return stack(parts, whole, options)
+    data = stack(parts, whole, options)
+    if absent := [number for number in options.keep_rows if number not in data.rows]:
+        raise InputError(
+            f"{whole} has no row {listing(absent)} below its header, but keep_rows lists it. "
+            "Give rows by the numbers that your spreadsheet or editor shows."
+        )
+    columns, notices = in_one_case(data.columns, data.name)
+    return replace(data, columns=columns, notices=(*data.notices, *notices)) if notices else data
 
 
 def _plural_name(options: Options, count: int) -> str:

@@ -2,9 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import islice
 from operator import itemgetter
 
 import numpy as np
@@ -15,8 +14,10 @@ from calib.common.notices import Notice
 from calib.common.wording import counted, listing
 from calib.data.cells import is_value
 from calib.data.dataset import Dataset
+from calib.data.labels import without_dittos
 from calib.data.layout import Layout
 from calib.data.timeline import find_timelines
+from calib.io.column_numbers import numbers_columns
 from calib.io.decimal_marks import settle_marks, stated_marks
 from calib.io.find_header import find_header, with_names
 from calib.io.find_table import TOTAL, Outline, is_ruling, label, no_header, outline
@@ -24,6 +25,7 @@ from calib.io.grid import Grid, Row, cell_at, check_size
 from calib.io.headings import read_headings
 from calib.io.options import Options
 from calib.io.properties import Property, column_properties, find_properties, named_properties
+from calib.io.summaries import find_summaries
 
 # "#4" is a sieve, and "#N/A" an error.
 _COMMENTED = re.compile(r"#(?!\d|N/A|\S+[!?])|//")
@@ -42,62 +44,97 @@ def assemble(grid: Grid, options: Options, header: int | None = None) -> Dataset
     if options.names:
         grid, header = with_names(grid, options.names, options.properties)
     shape = outline(grid, find_header(grid, options) if header is None else header)
+    grid, shape = _without_column_numbers(grid, shape, options.keep_rows)
     # Only a row that begins with no letter or digit can be a comment or a ruled line.
     marked = [at for at in range(shape.start, shape.end) if not grid.rows[at][0][:1].isalnum()]
     comments = [index for index in marked if _is_comment(grid.rows[index])]
     body = np.delete(np.arange(shape.start, shape.end), np.array(comments, int) - shape.start)
+    kept = shape.start + np.flatnonzero(np.isin(grid.numbers[shape.start :], options.keep_rows))
+    body = np.union1d(body, kept) if len(kept) else body
     if not len(body):
         raise NoData(
             f"{grid.name} has no data below its header in row {grid.numbers[shape.header]}. "
             'Fill it in, or give the table\'s cells, as in range = "B4:K80".'
         )
-    found = find_properties(grid, shape.header)
-    properties, offered = (found, []) if options.properties else ([], [one for one in found if one.is_number])
-    if options.melt and not options.properties:
-        wide = column_properties(grid, shape.header, sorted(shape.numeric)[1:])
-        offered += [one for one in next(iter(wide.values()), []) if one.is_number]
-    notices = [*grid.notices, *_skipped(grid, shape, body, properties, offered)]
-    rows = list(map(grid.rows.__getitem__, body))
-    notices += [*_check_rows(grid, grid.rows[shape.header], body, rows), *_fill_merged(grid, body)]
+    properties = find_properties(grid, shape.header)
+    offered = [] if options.properties else _offered(grid, shape, properties, options)
+    properties = properties if options.properties else []
+    rows = list(map(grid.rows.__getitem__, body.tolist()))
+    notices = [*_check_rows(grid, grid.rows[shape.header], body, rows), *_fill_merged(grid, body)]
     cells = _columns(grid.rows[shape.header], rows)
     headings = read_headings(grid, shape, list(cells))
-    notices += [*headings.notices, *_doubts(grid, shape, body, cells, headings.names)]
-    notices += _comments_kept(grid, sorted({*marked} - {*comments}), len(body))
-    columns = {headings.names[place]: column for place, column in cells.items()}
-    if grid.separator and len(body) * len(columns) > _PACKED_CELLS:
-        columns = {name: _packed(cells) for name, cells in columns.items()}
+    columns = {headings.names[place]: without_dittos(column) for place, column in cells.items()}
     extra = named_properties(properties, columns)
-    units = headings.units | {name: each.unit for name, each in extra.items() if each.unit is not None}
-    single = {name: np.array([each.cell], object) for name, each in extra.items()}
+    columns |= {name: np.full(len(body), entry.cell, object) for name, entry in extra.items()}
     if options.decimal is None:
-        marks, assumed = settle_marks(columns | single, grid.separator, grid.name)
+        marks, assumed = settle_marks(columns, grid.separator, grid.name)
     else:
-        marks, assumed = stated_marks(columns | single, options.decimal), []
-    arrays = columns | {name: cell.repeat(len(body)) for name, cell in single.items()}
+        marks, assumed = stated_marks(columns, options.decimal), []
+    tabled = {name: columns[name] for name in headings.names.values()}
+    summaries = find_summaries(tabled, marks, np.searchsorted(body, kept).tolist())
+    notices += [*headings.notices, *_doubts(grid, shape, headings.names, body[summaries.doubtful])]
+    notices += _comments_kept(grid, sorted({*marked} - {*comments}), len(body))
+    summary_rows = body[summaries.sure].tolist()
+    if summary_rows:
+        body = np.delete(body, summaries.sure)
+        columns = {name: np.delete(column, summaries.sure) for name, column in columns.items()}
+    if grid.separator and len(body) * len(columns) > _PACKED_CELLS:
+        columns = {name: _packed(column) for name, column in columns.items()}
+    units = headings.units | {name: entry.unit for name, entry in extra.items() if entry.unit is not None}
     data = Dataset(
-        arrays,
+        columns,
         units=units,
         name=grid.name,
         rows=np.array(grid.numbers)[body],
         _marks=marks,
         _namesakes=headings.namesakes,
-        _times=(times := find_timelines(arrays, headings.forms | units, options.day_first)),
+        _times=(times := find_timelines(columns, headings.forms | units, options.day_first)),
     )
-    notices += [*assumed, *(each for name in times for each in data._times[name].notices(grid.name, name))]
+    notices = [*grid.notices, *_skipped(grid, shape, body, summary_rows, properties, bool(offered)), *notices]
+    notices += [
+        *assumed,
+        *(notice for name in times for notice in data._times[name].notices(grid.name, name)),
+    ]
     origins = {
-        name: data.origin(name)._replace(rows=np.full(len(body), grid.numbers[each.rows[-1]]))
-        for name, each in extra.items()
+        name: data.origin(name)._replace(rows=np.full(len(body), grid.numbers[entry.rows[-1]]))
+        for name, entry in extra.items()
     }
-    sign = f"{grid.name} gives {listing((each.name for each in offered), most=6)} above its header."
+    origins |= {name: data.origin(name).faulty(fault) for name, fault in headings.faults.items()}
+    sign = f"{grid.name} gives {listing((entry.name for entry in offered), most=6)} above its header."
     layout = Layout.of(sign, properties=True) if offered else Layout()
     if all(map(is_value, filter(None, grid.rows[shape.header]))) and not (options.names or options.melt):
         layout |= no_header(grid, cells)
     return replace(data, notices=tuple(notices), _origins=origins, _layout=layout)
 
 
+def _without_column_numbers(grid: Grid, shape: Outline, keep_rows: Sequence[int]) -> tuple[Grid, Outline]:
+    """The grid without a row that numbers the columns, which may stand above their units or below."""
+    for index in range(shape.header + 1, min(shape.start + 1, len(grid.rows))):
+        number = grid.numbers[index]
+        verdict = "no" if number in keep_rows else numbers_columns(grid.rows, index)
+        keep = f"keep_rows = [{number}]"
+        if verdict == "perhaps":
+            finding = f"{grid.name}, row {number}: read as data, though it may only number the columns."
+            notice = Notice("totals-kept", finding, f"If it does, delete it. If not, say so with {keep}.")
+            return replace(grid, notices=(*grid.notices, notice)), shape
+        if verdict == "surely":
+            finding = f"{grid.name}: skipped row {number}, which numbers the columns."
+            notice = Notice("rows-skipped", finding, f"If it is a reading, add {keep}.", "assumption")
+            grid = replace(grid.without({index}), notices=(*grid.notices, notice))
+            return grid, outline(grid, shape.header)
+    return grid, shape
+
+
+def _offered(grid: Grid, shape: Outline, properties: list[Property], options: Options) -> list[Property]:
+    """The numbers above the header that the key ``properties`` would read."""
+    wide = column_properties(grid, shape.header, sorted(shape.numeric)[1:]) if options.melt else {}
+    return [entry for entry in (*properties, *next(iter(wide.values()), [])) if entry.is_number]
+
+
 def _columns(names: Row, rows: list[Row]) -> dict[int, Array]:
     """The cells of each column that has a name or any content, by its place."""
-    shortest, columns = min(map(len, rows)), {}
+    shortest = min(map(len, rows))
+    columns = {}
     for place in range(max(len(names), max(map(len, rows)))):
         ragged = (row[place] if place < len(row) else "" for row in rows)
         cells = np.fromiter(map(itemgetter(place), rows) if place < shortest else ragged, object, len(rows))
@@ -121,7 +158,8 @@ def _is_comment(row: Row) -> bool:
 
 def _check_rows(grid: Grid, header: Row, body: Array, rows: list[Row]) -> Iterator[Notice]:
     """Refuse rows whose cells may have slipped into the wrong columns, and a header that comes again."""
-    uneven, width = [], len(header)
+    uneven = []
+    width = len(header)
     lengths = Counter(map(len, rows))
     usual = lengths.most_common(1)[0][0]
     numbered = all(map(is_value, filter(None, header)))
@@ -181,25 +219,30 @@ def _fill_merged(grid: Grid, body: Array) -> Iterator[Notice]:
 
 
 def _skipped(
-    grid: Grid, shape: Outline, body: Array, properties: list[Property], offered: list[Property]
+    grid: Grid, shape: Outline, body: Array, summaries: list[int], properties: list[Property], offered: bool
 ) -> Iterator[Notice]:
     used = np.zeros(len(grid.rows), bool)
-    used[body] = used[shape.header : shape.start] = used[[at for each in properties for at in each.rows]] = (
-        True
-    )
+    used[body] = True
+    used[shape.header : shape.start] = True
+    used[[index for entry in properties for index in entry.rows]] = True
     skipped = np.flatnonzero(~used).tolist()
-    if skipped:
-        quoted = [f'row {grid.numbers[index]} ("{_excerpt(grid.rows[index])}")' for index in skipped]
-        # Both ends are shown, so that a long title block cannot hide a total.
-        if len(quoted) > 12:
-            quoted[4:-7] = [f"{len(quoted) - 11:,} more"]
-        yield Notice(
-            "rows-skipped",
-            f"{grid.name}: skipped as titles, notes or totals: {listing(quoted)}. "
-            "If any of these is data, give it the form of the other rows."
-            + " To read names and values above the header as columns, add properties = true."
-            * bool(offered),
-        )
+    if not skipped:
+        return
+    quoted = [f'row {grid.numbers[index]} ("{_excerpt(grid.rows[index])}")' for index in skipped]
+    # Both ends are shown, so that a long title block cannot hide a total.
+    if len(quoted) > 12:
+        quoted[4:-7] = [f"{len(quoted) - 11:,} more"]
+    below = (index for index in skipped if index >= shape.end)
+    summaries = summaries or [index for index in below if TOTAL.fullmatch(label(grid.rows[index]))]
+    if summaries:
+        remedy = f"If one is a reading, list it, as in keep_rows = [{grid.numbers[summaries[0]]}]."
+    else:
+        remedy = "If any of these is data, give it the form of the other rows."
+    if offered:
+        remedy += " To read names and values above the header as columns, add properties = true."
+    kinds = "summaries of other rows" if summaries == skipped else "titles, notes or summaries"
+    finding = f"{grid.name}: skipped as {kinds}: {listing(quoted)}."
+    yield Notice("rows-skipped", finding, remedy, "assumption" if summaries else "note")
 
 
 def _excerpt(row: Row) -> str:
@@ -207,9 +250,7 @@ def _excerpt(row: Row) -> str:
     return text if len(text) <= 40 else text[:37] + "..."
 
 
-def _doubts(
-    grid: Grid, shape: Outline, body: Array, cells: Mapping[int, Array], names: dict[int, str]
-) -> Iterator[Notice]:
+def _doubts(grid: Grid, shape: Outline, names: dict[int, str], summaries: Array) -> Iterator[Notice]:
     if unnamed := [f'"{name}"' for place, name in names.items() if name == f"column {grid.letter(place)}"]:
         yield Notice(
             "unnamed-columns",
@@ -222,21 +263,12 @@ def _doubts(
             f"{grid.name}, row {grid.numbers[shape.header]} holds only numbers, and is read as the header. "
             'If it is data, add a header above it, or name the columns, as in names = ["strain [%]", "q"].',
         )
-    totals = {
-        grid.numbers[index]
-        for column in islice(cells.values(), 2)
-        if any(map("".join(column.tolist()).lower().__contains__, ("total", "sum", "mean", "av")))
-        and (words := set(filter(TOTAL.fullmatch, set(column))))
-        for index, cell in zip(body, column, strict=True)
-        if cell in words
-    }
-    if any(map(TOTAL.fullmatch, grid.rows[body[-1]])):
-        totals.add(grid.numbers[body[-1]])
-    if totals:
+    if numbers := [grid.numbers[index] for index in summaries]:
         yield Notice(
             "totals-kept",
-            f"{grid.name}, row {listing(sorted(totals))}: labelled like a total or a mean, but read as data. "
-            "If such a row sums up others, delete it or leave it out with where.",
+            f"{grid.name}, row {listing(numbers)}: like a total or a mean of other rows, but read as data.",
+            "If such a row sums up others, delete it or leave it out with where. "
+            f"If it is a reading, say so with keep_rows = [{numbers[0]}].",
         )
 
 
