@@ -257,6 +257,9 @@ class Dataset:
         taken._parsed.update({name: read_only(numbers[index]) for name, numbers in self._parsed.items()})
         return taken
 
+    def noting(self, *notices: Notice) -> "Dataset":
+        return replace(self, notices=(*self.notices, *notices))
+
     def keyed(self, key: str | Sequence[str]) -> tuple["Dataset", str]:
         """A table with one column that names the groups of this key, and that column's name.
 

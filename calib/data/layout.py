@@ -46,12 +46,19 @@ class Layout:
         return replace(self, signs={**self.signs, **added})
 
     def __str__(self) -> str:
-        sentences = " ".join(filter(None, (sign.sentence for sign in self.signs.values())))
+        return f"{self.finding} {self.remedy}".lstrip()
+
+    @property
+    def finding(self) -> str:
+        return " ".join(filter(None, (sign.sentence for sign in self.signs.values())))
+
+    @property
+    def remedy(self) -> str:
         path = ", with the file's whole path" if self.folders_hidden else ""
         return (
-            f"{sentences} To read it so, write this in the study{path}:\n".lstrip()
-            + f"    {toml.line('data', self.given | self.keys)}\nor add this to the command:\n"
-            + f"    {command_line(_flags(self.keys))}"
+            f"To read it so, write this in the study{path}:\n"
+            f"    {toml.line('data', self.given | self.keys)}\n"
+            f"or add this to the command:\n    {command_line(_flags(self.keys))}"
         )
 
     @property

@@ -102,7 +102,8 @@ class Timeline:
                 yield Notice(
                     "times-as-durations",
                     f'{table}: column "{name}" begins at {next(filter(is_time, start.cells))}, so its times '
-                    'are read as durations. If they are times of day, put the word "clock" in its name.',
+                    "are read as durations.",
+                    'If they are times of day, put the word "clock" in its name.',
                 )
 
     def _settled(self, count: Callable[[bool], Array]) -> Array:

@@ -72,8 +72,8 @@ def read_group(text: str, name: str, options: Options) -> Dataset:
         for number in range(starts[group] + 1, end)
         if number not in read and lines[number - 1] and not _KEYWORD.match(lines[number - 1])
     ]
-    message = f'{name}: skipped row {listing(strays)}. Begin a row with "DATA" to have it read.'
-    notices = [Notice("rows-skipped", message)] if strays else []
+    finding = f"{name}: skipped row {listing(strays)}."
+    notices = [Notice("rows-skipped", finding, 'Begin a row with "DATA" to have it read.')] if strays else []
     arrays = {head: np.array(cells, dtype=object) for head, cells in columns.items()}
     return Dataset(
         arrays,

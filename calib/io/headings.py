@@ -117,7 +117,8 @@ def _unit_beside(grid: Grid, shape: Outline, headings: dict[int, tuple[str, str 
             yield Notice(
                 "unit-not-shared",
                 f'{grid.name}: "{one}" is in {unit}, but "{other}" beside it has no unit, and is NOT taken '
-                f"to be in {unit}. If it is, write the unit under it too.",
+                f"to be in {unit}.",
+                "If it is, write the unit under it too.",
             )
 
 

@@ -153,7 +153,8 @@ def _assumed_units(left: Dataset, right: Dataset, pairs: list[tuple[str, str]]) 
                 yield Notice(
                     "unit-assumed",
                     f'The key "{name}" of {bare.name} has no unit, and is taken to be in {unit} like the '
-                    f'other table\'s. To state it, write "{name} [{unit}]" in the header.',
+                    f"other table's.",
+                    f'To state it, write "{name} [{unit}]" in the header.',
                 )
 
 
@@ -165,13 +166,15 @@ def _unmatched(
             "rows-unmatched",
             f"{(~matched).sum():,} of {counted(len(left), 'row')} of {left.name} found no match in "
             f"{right.name}, and so are left out: {left.listed(~matched, most=20)}. The first has "
-            f"{_key(left, names, int(matched.argmin()))}. To use them, make their keys agree.",
+            f"{_key(left, names, int(matched.argmin()))}.",
+            "To use them, make their keys agree.",
         )
     if len(unused := np.delete(np.arange(len(right)), partners)):
         yield Notice(
             "rows-unused",
             f"{len(unused):,} of {counted(len(right), 'row')} of {right.name} matched no row of {left.name}: "
-            f"{right.listed(unused, most=5)}. If they should, make their keys agree.",
+            f"{right.listed(unused, most=5)}.",
+            "If they should, make their keys agree.",
         )
 
 
@@ -193,11 +196,9 @@ def _side_by_side(left: Dataset, right: Dataset, shared: set[str], notices: list
     if len({*ours.values(), *theirs.values()}) < len(ours) + len(theirs):
         raise InputError(f"{left.name} and {right.name} both have {listing(clashes)}. Rename them in one.")
     if clashes:
-        message = (
-            f"{left.name} and {right.name} differ in their columns named {listing(clashes)}. "
-            "Add _left to such a name for the first table's column, or _right for the second's."
-        )
-        notices = [*notices, Notice("columns-renamed", message)]
+        finding = f"{left.name} and {right.name} differ in their columns named {listing(clashes)}."
+        remedy = "Add _left to such a name for the first table's column, or _right for the second's."
+        notices = [*notices, Notice("columns-renamed", finding, remedy)]
     columns = [
         (new, side, old) for side, names in ((left, ours), (right, theirs)) for old, new in names.items()
     ]

@@ -54,8 +54,10 @@ def grid_parts(grid: Grid, options: Options) -> list[Part]:
         else:
             parts = reshaped(data, options)
             return [Part(replace(parts[0].data, _layout=sign))] if evident else parts
-    message = f"{grid.name}: no row names the blocks, so they are numbered from the left, as {labels}."
-    notices = (*grid.notices, *([Notice("blocks-numbered", message)] if blocks.naming is None else []))
+    notices = grid.notices
+    if blocks.naming is None:
+        finding = f"{grid.name}: no row names the blocks, so they are numbered from the left, as {labels}."
+        notices += (Notice("blocks-numbered", finding),)
     parts = [
         part.within(block.label)
         for block in blocks
@@ -113,12 +115,15 @@ def reshaped(data: Dataset, options: Options) -> list[Part]:
 
 def _filled(data: Dataset, names: Sequence[str]) -> Dataset:
     """Each value carried down to the next, but never into the next sample, which may just lack it."""
-    columns, origins, begins = dict(data.columns), dict(data._origins), np.zeros(len(data), bool)
+    columns = dict(data.columns)
+    origins = dict(data._origins)
+    begins = np.zeros(len(data), bool)
     for name in filter(names.__contains__, data):
         cells = columns[name]
         stops = (cells != "") | begins | _new_samples(data, name, names)
         source = np.maximum.accumulate(np.where(stops, np.arange(len(data)), 0))
-        columns[name], origins[name] = cells[source], data.origin(name).take(source)
+        columns[name] = cells[source]
+        origins[name] = data.origin(name).take(source)
         if _names_things(data, name):
             begins[1:] |= columns[name][1:] != columns[name][:-1]
     times = {name: each.rewritten(columns[name]) for name, each in data._times.items()}
@@ -127,7 +132,9 @@ def _filled(data: Dataset, names: Sequence[str]) -> Dataset:
 
 def _new_samples(data: Dataset, name: str, filled: Sequence[str]) -> Array:
     """Where the samples begin that a column of numbers belongs to, whether or not their names are filled."""
-    written, begins, order = data.columns[name] != "", np.zeros(len(data), bool), list(data)
+    written = data.columns[name] != ""
+    begins = np.zeros(len(data), bool)
+    order = list(data)
     for other in () if _names_things(data, name) else filter(ID_NAME.search, order):
         ids = data.columns[other]
         named = np.flatnonzero(ids != "")
@@ -153,14 +160,14 @@ def _melted(data: Dataset, melt: Melt) -> Iterator[Part]:
     if not melted:
         raise InputError(f"{data.name} has no values beside the columns that are kept. Keep fewer.")
     if skipped := listing(f'"{column}"' for column in others if column not in melted):
-        message = f"{data.name}: left out for holding no numbers: {skipped}. To use one, add it to keep."
-        data = replace(data, notices=(*data.notices, Notice("columns-skipped", message)))
+        finding = f"{data.name}: left out for holding no numbers: {skipped}."
+        data = data.noting(Notice("columns-skipped", finding, "To use one, add it to keep."))
     summaries = [column for column in melted if TOTAL.fullmatch(column) or STATISTIC.fullmatch(column)]
     if any(map(TOTAL.fullmatch, summaries)) and len(melted) - len(summaries) > 1:
         melted = [column for column in melted if column not in summaries]
         quoted = listing(f'"{column}"' for column in summaries)
-        message = f"{data.name}: left out as summing up the other columns: {quoted}. If not, rename them."
-        data = replace(data, notices=(*data.notices, Notice("columns-skipped", message)))
+        finding = f"{data.name}: left out as summing up the other columns: {quoted}."
+        data = data.noting(Notice("columns-skipped", finding, "If not, rename them."))
     for column in melted:
         written = np.flatnonzero(data.columns[column] != "")
         names = {**dict(zip(kept, kept, strict=True)), name: column}
@@ -217,7 +224,8 @@ def _wide(data: Dataset) -> Layout:
         return Layout()
     while len(names) > 3 and (TOTAL.fullmatch(names[-1]) or STATISTIC.fullmatch(names[-1])):
         names.pop()
-    unit, alike = data.unit(names[-1]), list[str]()
+    unit = data.unit(names[-1])
+    alike = list[str]()
     for name in reversed(names[1:]):
         if data.unit(name) != unit or _names_things(data, name):
             break

@@ -52,8 +52,9 @@ def sheet_parts(book: Workbook, options: Options) -> list[Part]:
     why = listing(f'"{title}" {cause}' for title, cause in skipped.items())
     if not parts:
         raise InputError(f"{book.name} has no table on a sheet that matches: {why}. Name another sheet.")
-    message = f"{book.name}: sheets were skipped, as {why}. To read one all the same, list it by name."
-    return _noting(parts, Notice("sheets-skipped", message)) if skipped else parts
+    finding = f"{book.name}: sheets were skipped, as {why}."
+    notice = Notice("sheets-skipped", finding, "To read one all the same, list it by name.")
+    return _noting(parts, notice) if skipped else parts
 
 
 def _summaries(read: dict[str, list[Part]], titles: dict[str, bool]) -> Iterator[str]:
@@ -108,7 +109,7 @@ def _first_table(book: Workbook, options: Options) -> list[Part]:
         raise LayoutError(f"{error.cause}\n{remedy}", layout or error.layout) from None
     except InputError as error:
         raise LayoutError(f"{error}\n{remedy}", layout) from None
-    notice = Notice("other-sheets", f'Only the sheet "{title}" of {book.name} was read. {remedy}')
+    notice = Notice("other-sheets", f'Only the sheet "{title}" of {book.name} was read.', remedy)
     first, *rest = _noting(parts, notice)
     return [first._replace(data=replace(first.data, _layout=layout | first.data._layout)), *rest]
 

@@ -1,6 +1,5 @@
 """Stacking the tables of several files, sheets, blocks or melted columns into one."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -90,17 +89,18 @@ def _header_marks(labels: list[str], table: Dataset) -> str | None:
 
 def _named(table: Dataset, name: str, label: str, marks: str | None) -> Dataset:
     """A table with its label as a first column. A property of that name gives way to it."""
-    columns, origins, notices = dict(table.columns), dict(table._origins), list(table.notices)
+    columns = dict(table.columns)
+    origins = dict(table._origins)
+    notices = list(table.notices)
     if (found := next((column for column in table if folded(column) == folded(name)), None)) is not None:
         written = set(columns.pop(found)) - {""}
         if len(written) > 1:
             raise InputError(f'{table.name} has a column "{found}" already. Choose another name for name_as.')
         if written - {label}:
-            message = (
-                f'{table.name} gives its {found} as "{written.pop()}", but name_as calls its rows "{label}". '
-                "To use the table's own, remove name_as."
+            finding = (
+                f'{table.name} gives its {found} as "{written.pop()}", but name_as calls its rows "{label}".'
             )
-            notices.append(Notice("name-replaced", message))
+            notices.append(Notice("name-replaced", finding, "To use the table's own, remove name_as."))
         origins.pop(found, None)
     units = {column: unit for column, unit in table.units.items() if column in columns}
     columns = {name: np.full(len(table), label, object), **columns}
@@ -139,7 +139,7 @@ def _missing(sides: dict[str, list[tuple[Dataset, str | None]]]) -> Iterator[Not
         )
         yield Notice(
             "columns-differ",
-            f"The stacked tables differ in their columns. These are missing, and read as gaps: {cases}. "
+            f"The stacked tables differ in their columns. These are missing, and read as gaps: {cases}.",
             "If two names mean one column, make them agree.",
         )
 
@@ -157,7 +157,8 @@ def _unitless(
             yield Notice(
                 "unit-borrowed",
                 f"No unit is given for {listing(bare, most=3)}, so {units[0]} is assumed, like the first "
-                "that has one. To state it, write it in the header.",
+                "that has one.",
+                "To state it, write it in the header.",
             )
 
 
@@ -166,12 +167,13 @@ def _brief(tables: Sequence[Dataset]) -> Iterator[Notice]:
     alike = defaultdict[tuple[str, str], dict[Notice, str]](dict)
     for table in tables:
         for notice in table.notices:
-            form = notice.message.replace(table.name, "")
-            # Titles differ from sheet to sheet, but the same rows skipped are the same fact.
-            form = re.sub(r'\(".*?"\)', "", form) if notice.code == "rows-skipped" else form
-            alike[notice.code, form].setdefault(notice, table.name)
+            # Titles differ from sheet to sheet, but tables that begin alike have skipped the same rows.
+            is_title = notice.code == "rows-skipped" and notice.level == "note"
+            fact = str(table.rows[0]) if is_title else notice.finding.replace(table.name, "")
+            alike[notice.code, fact].setdefault(notice, table.name)
     for notices in alike.values():
         (first, table_name), *others = notices.items()
         file = table_name.rpartition(", ")[0]
         names = (name.removeprefix(f"{file}, ") for _, name in others)
-        yield Notice(first.code, first.message + f" Likewise in {listing(names, most=3)}." * bool(others))
+        likewise = f" Likewise in {listing(names, most=3)}." if others else ""
+        yield Notice(first.code, first.finding + likewise, first.remedy, first.level)

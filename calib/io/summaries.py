@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from calib.common.arrays import Array
-from calib.data.cells import ID_NAME, is_value, last_digit, mostly_numbers, readable_numbers
+from calib.data.cells import ID_NAME, is_gap, is_value, last_digit, mostly_numbers, readable_numbers
 from calib.data.times import is_time
 from calib.io.find_table import STAND_IN, STATISTIC, TOTAL
 
@@ -145,7 +145,7 @@ class _Search:
         self.summary[:] = False
         self.summary[sure] = True
         doubtful = {row for row in kinds if not self.summary[row] and self._has_word(row, TOTAL)}
-        return Summaries(sure, sorted(doubtful.union(self._unlabelled(foot)).difference(kept)))
+        return Summaries(sure, sorted(doubtful.union(self._suspects(foot)).difference(kept)))
 
     def _kind(self, row: int) -> tuple[str, ...]:
         return tuple(labels.forms[row] for labels in self.labels if labels.odd[row])
@@ -165,9 +165,11 @@ class _Search:
     def _is_telling(self, match: _Match, row: int, others: Array) -> bool:
         # Where every label is unlike the others, being so says little.
         stands_out = 2 * np.count_nonzero(self.odd[others]) <= len(others)
-        if match.is_copy:
-            varied = len(set(zip(*(numbers.cells[others] for numbers in self.numbers), strict=True)))
-            if varied < 3 and not self.summary.any():
+        if match.is_copy and not self.summary.any():
+            # Unless the readings differ, and are enough to show it, a copy of one is just another.
+            different = max(len(np.unique(numbers.values[others])) for numbers in self.numbers)
+            least = 3 if match.columns > 1 and not self.odd[others].any() else 5
+            if different < max(least, 0.8 * len(others)):
                 return False
         if not stands_out:
             return match.chance < _CERTAIN
@@ -227,11 +229,11 @@ class _Search:
                 matches.append(match)
         return min(matches, key=lambda match: (not match.is_average, match.chance), default=None)
 
-    def _unlabelled(self, foot: range) -> Iterator[int]:
-        """The rows at the foot that have no label to go by, and numbers that can hardly be chance."""
+    def _suspects(self, foot: range) -> Iterator[int]:
+        """The rows at the foot whose numbers can hardly be chance, but whose labels do not settle it."""
         counted = ~self.summary
         for row in foot:
-            if counted[row] and not any(cells[row] for cells in self.names):
+            if counted[row] and (self.odd[row] or not any(cells[row] for cells in self.names)):
                 match = self._match(row, np.flatnonzero(counted[:row]))
                 if match and match.chance < 10 * _CERTAIN:
                     counted[row] = False
@@ -288,7 +290,7 @@ def _form(label: str) -> str:
     """What labels of one series share: S1 and BH-12a are codes, and "Mean A" and "Mean B" have one word."""
     if not label.strip("-–—"):
         return ""
-    if is_value(label) or is_time(label) or STAND_IN.match(label):
+    if is_gap(label) or is_value(label) or is_time(label) or STAND_IN.match(label):
         return _NUMBERED
     if re.search(r"\d", label):
         return re.sub(

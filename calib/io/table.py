@@ -92,7 +92,8 @@ def read_keys(keys: Mapping[str, Any], folder: Path) -> Dataset:
         layout = _completed(layout, keys, options, folder)
     # Without these keys a fit would go ahead, on a part of the data.
     partial = layout.signs.keys() & {"sheet", "fill", "name_as"}
-    notices = (Notice("layout-suggested", str(layout.without("melt"))),) if partial else ()
+    advised = layout.without("melt")
+    notices = (Notice("layout-suggested", advised.finding, advised.remedy),) if partial else ()
     return replace(data, notices=(*notices, *data.notices), _layout=layout)
 
 

@@ -188,7 +188,8 @@ def _check_rows(grid: Grid, header: Row, body: Array, rows: list[Row]) -> Iterat
         yield Notice(
             "uneven-rows",
             f"{grid.name} has more or fewer separators than its header in row {listing(uneven)}. "
-            "The cells are read from the left. Check that none has slipped into the wrong column.",
+            "The cells are read from the left.",
+            "Check that none has slipped into the wrong column.",
         )
 
 
@@ -213,7 +214,7 @@ def _fill_merged(grid: Grid, body: Array) -> Iterator[Notice]:
     if filled:
         yield Notice(
             "merged-cells",
-            f"{grid.name}: the merged cells at {listing(filled)} are read in every row that they span. "
+            f"{grid.name}: the merged cells at {listing(filled)} are read in every row that they span.",
             "Unmerge any that belong to one row only.",
         )
 
@@ -254,13 +255,13 @@ def _doubts(grid: Grid, shape: Outline, names: dict[int, str], summaries: Array)
     if unnamed := [f'"{name}"' for place, name in names.items() if name == f"column {grid.letter(place)}"]:
         yield Notice(
             "unnamed-columns",
-            f"{grid.name} has cells with no header above them, read as {listing(unnamed)}. "
+            f"{grid.name} has cells with no header above them, read as {listing(unnamed)}.",
             "Name them in the file if you need them.",
         )
     if all(map(is_value, filter(None, grid.rows[shape.header]))):
         yield Notice(
             "numeric-header",
-            f"{grid.name}, row {grid.numbers[shape.header]} holds only numbers, and is read as the header. "
+            f"{grid.name}, row {grid.numbers[shape.header]} holds only numbers, and is read as the header.",
             'If it is data, add a header above it, or name the columns, as in names = ["strain [%]", "q"].',
         )
     if numbers := [grid.numbers[index] for index in summaries]:
@@ -277,6 +278,6 @@ def _comments_kept(grid: Grid, marked: list[int], rows: int) -> Iterator[Notice]
     if 0 < len(hashed) < rows:
         yield Notice(
             "comments-kept",
-            f"{grid.name}, row {listing(hashed)}: marked like a comment, but read as data for its numbers. "
+            f"{grid.name}, row {listing(hashed)}: marked like a comment, but read as data for its numbers.",
             "To leave such a row out, delete it or use where.",
         )

@@ -162,10 +162,8 @@ def _by_rows(
     spare = [name for name in others if any(table.labels(name)) and not matching([name], _AGS_READINGS)]
     unused = [name for name in spare if len(_groups(table, [*naming, name])) > len(groups)]
     if unused:
-        message = (
-            f"Not used, as they change within a curve: {listing(unused)}. If one names samples, give --by."
-        )
-        notices.append(Notice("columns-left-out", message))
+        finding = f"Not used, as they change within a curve: {listing(unused)}."
+        notices.append(Notice("columns-left-out", finding, "If one names samples, give --by."))
     kept = [name for name in others if name in naming or (name in spare and name not in unused)]
     keys = _keys(table, kept, np.array([curve.row for curve in curves]))
     if side_by_side and (len(columns) > 1 or not naming):
@@ -210,11 +208,11 @@ def _sieve_rows(table: Dataset, sizes: list[str], values: list[str]) -> tuple[Da
         worded[past.argmax() :] = True
     if (left := worded | blank).all():
         raise InputError(f'{table.name}, column "{sizes[0]}" holds no sizes. Name the right one with --size.')
-    message = (
+    finding = (
         f"{counted(int(left.sum()), 'row')} of {table.name} left out, as no part of a curve: "
         f"row {listing(table.rows[left], most=8)}."
     )
-    return table.take(~left), [Notice("rows-left-out", message)] * bool(left.any())
+    return table.take(~left), [Notice("rows-left-out", finding)] if left.any() else []
 
 
 def _sieves(table: Dataset, columns: list[str]) -> list[Sieve]:

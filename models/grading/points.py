@@ -23,7 +23,8 @@ def overshoot_notice(where: str) -> Notice:
     return Notice(
         "passing-rounded",
         f"The percent passing lies just outside 0 to 100 {where}. That is taken as rounding, and read as "
-        "100 % or 0 %. Correct it if it is not.",
+        "100 % or 0 %.",
+        "Correct it if it is not.",
     )
 
 

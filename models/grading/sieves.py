@@ -85,11 +85,12 @@ def in_mm(sieves: Sequence[Sieve], unit: str | None) -> tuple[Array, list[Notice
                 'Write the unit in the header, as in "size [mm]", or give --size-unit.'
             )
         unit = "mm" if largest <= 300 else "um"
-        why = f", since they reach {largest:g}" * (unit == "um")
+        why = f", since they reach {largest:g}" if unit == "um" else ""
         notices.append(
             Notice(
                 "unit-assumed",
-                f"The sizes have no unit, so {unit} is assumed{why}. Give it in the header or --size-unit.",
+                f"The sizes have no unit, so {unit} is assumed{why}.",
+                "Give it in the header or --size-unit.",
             )
         )
     factors = {name: _factor(name or unit or "mm") for name in {sieve.unit for sieve in sieves}}

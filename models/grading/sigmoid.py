@@ -49,7 +49,8 @@ class GradingSigmoid(Model):
                 yield Notice(
                     "shares-of-one",
                     "No value of passing is above 2, so they look like shares of 1, but were fitted as "
-                    'percent. Multiply them by 100, or head them "passing [-]".',
+                    "percent.",
+                    'Multiply them by 100, or head them "passing [-]".',
                 )
             if overshoot(passing).any():
                 yield Notice(
@@ -59,5 +60,6 @@ class GradingSigmoid(Model):
             yield Notice(
                 "no-harmonic-mean",
                 f"The shape is {shape:.3g}. At 0.5 or less this curve has no harmonic mean size, so "
-                "kozeny-carman-sigmoid loses its basis. Use a measured size with kozeny-carman instead.",
+                "kozeny-carman-sigmoid loses its basis.",
+                "Use a measured size with kozeny-carman instead.",
             )

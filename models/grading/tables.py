@@ -74,9 +74,12 @@ def read_gradings(
         raise InputError(f"{data.name} has no rows. Add the sieves under its header.")
     layout = find_curves(data, size, values, [by] if isinstance(by, str) else by, size_unit)
     layout = _without_empty_units(layout)
-    told, kind = kind is not None, _kind(layout, kind)
+    told = kind is not None
+    kind = _kind(layout, kind)
     notices = [*data.notices, *layout.notices, *_assumptions(layout, kind, told)]
-    built, faults, rounded = {}, [], []
+    built = {}
+    faults = []
+    rounded = []
     for index, (curve, name) in enumerate(zip(layout.curves, _names(layout), strict=True)):
         try:
             built[index] = _grading(curve, kind, told, name, interpolation)
@@ -86,14 +89,18 @@ def read_gradings(
             row, column = (curve.row, None) if error.row is None else curve.cells[error.row]
             faults.append(f'{layout.table.place(row, column)}, sample "{name}": {error}')
     if faults and not (skip_bad and built):
-        more = [f"{counted(len(faults) - 5, 'more curve')} cannot be read either."] * (len(faults) > 5)
-        offer = [f"To go on with the other {len(built):,}, use --skip-bad (skip_bad=True)."] * bool(built)
-        raise InputError("\n".join(faults[:5] + more + offer))
+        lines = faults[:5]
+        if len(faults) > 5:
+            lines.append(f"{counted(len(faults) - 5, 'more curve')} cannot be read either.")
+        if built:
+            lines.append(f"To go on with the other {len(built):,}, use --skip-bad (skip_bad=True).")
+        raise InputError("\n".join(lines))
     notices += [Notice("grading-left-out", f"Left out: {fault}") for fault in faults]
     notices += [overshoot_notice(f"in {listing(rounded, most=5)}")] if rounded else []
-    found = Gradings(tuple(built.values()), layout.keys.take(np.array(list(built))))
+    gradings = Gradings(tuple(built.values()), layout.keys.take(np.array(list(built))))
     return replace(
-        found, notices=(*notices, *_parted(found, layout.naming), *_repeated(found), *_open_classes(found))
+        gradings,
+        notices=(*notices, *_parted(gradings, layout.naming), *_repeated(gradings), *_open_classes(gradings)),
     )
 
 
@@ -138,10 +145,12 @@ def _assumptions(layout: Layout, kind: str, told: bool) -> Iterator[Notice]:
             'Multiply them by 100, or head them like "passing [-]".'
         )
     if kind == "passing" and not told and layout.kind is None:
-        yield Notice("unit-assumed", "The values are taken as percent passing. If they are not, give --kind.")
+        yield Notice(
+            "unit-assumed", "The values are taken as percent passing.", "If they are not, give --kind."
+        )
     elif kind != "passing" and any(curve.unit is None for curve in shares):
         yield Notice(
-            "unit-assumed", "The values have no unit, so percent is assumed. State it in the header."
+            "unit-assumed", "The values have no unit, so percent is assumed.", "State it in the header."
         )
     # Among curves side by side, an empty cell is only a sieve that one sample did not need.
     if kind != "passing" or (curves[0].header and len({curve.header for curve in curves}) == 1):
@@ -224,40 +233,43 @@ def _class_limits(ends: Array) -> Array:
     return np.append(low, high[-1])
 
 
-def _parted(found: Gradings, naming: list[str]) -> Iterator[Notice]:
+def _parted(gradings: Gradings, naming: list[str]) -> Iterator[Notice]:
     """Laboratories often file a sample's sieving and its sedimentation under keys that differ in one cell."""
     for name in naming if len(naming) > 1 else ():
         others = [other for other in naming if other != name]
-        keys = list(zip(*map(found.keys.labels, others), strict=True))
+        keys = list(zip(*map(gradings.keys.labels, others), strict=True))
         starts: dict[tuple[str, ...], float] = {}
-        for key, grading in zip(keys, found, strict=True):
+        for key, grading in zip(keys, gradings, strict=True):
             starts[key] = max(starts.get(key, 0), grading.sizes[0])
         parts = [
             g.name
-            for key, g in zip(keys, found, strict=True)
+            for key, g in zip(keys, gradings, strict=True)
             if g.passing[-1] < 100 and g.sizes[-1] <= starts[key]
         ]
         if parts:
             yield Notice(
                 "parted-gradings",
                 f'{counted(len(parts), "grading")}, such as "{parts[0]}", may be the fine end of another '
-                f"that differs in {name} alone. To join them, use --by {','.join(others)}",
+                f"that differs in {name} alone.",
+                f"To join them, use --by {','.join(others)}",
             )
 
 
-def _repeated(found: Gradings) -> Iterator[Notice]:
+def _repeated(gradings: Gradings) -> Iterator[Notice]:
     if names := [
-        f'"{name}"' for name, count in Counter(grading.name for grading in found).items() if count > 1
+        f'"{name}"' for name, count in Counter(grading.name for grading in gradings).items() if count > 1
     ]:
         yield Notice(
-            "repeated-samples", f"More than one grading is named {listing(names, most=5)}. Rename them."
+            "repeated-samples", f"More than one grading is named {listing(names, most=5)}.", "Rename them."
         )
 
 
-def _open_classes(found: Gradings) -> Iterator[Notice]:
-    means = [each for each in found if each.from_zero and each.passing[0] > 0 and each.passing[-1] == 100]
+def _open_classes(gradings: Gradings) -> Iterator[Notice]:
+    means = [
+        curve for curve in gradings if curve.from_zero and curve.passing[0] > 0 and curve.passing[-1] == 100
+    ]
     if means:
-        weight = max(each.passing[0] / (each.sizes[0] / 2) * each.harmonic_mean for each in means)
+        weight = max(curve.passing[0] / (curve.sizes[0] / 2) * curve.harmonic_mean for curve in means)
         yield Notice(
             "finest-class-halved",
             f"The finest class runs from 0 to {means[0].sizes[0]:g} mm. By convention the harmonic mean "

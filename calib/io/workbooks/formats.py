@@ -4,6 +4,7 @@ import operator
 import re
 from collections.abc import Callable
 from datetime import datetime, timedelta
+from decimal import Decimal
 from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
@@ -105,9 +106,8 @@ def _number_writer(section: str) -> Writer:
 def _scaled(sign: str, power: int, unit: str) -> Writer:
     if not power:
         return lambda value: Stored(sign + repr(value).removesuffix(".0") + unit)
-    # Fifteen digits leave out the rounding that makes 0.07 * 100 more than 7.
-    factor = 10.0**power
-    return lambda value: Stored(f"{sign}{value * factor:.15g}{unit}")
+    # As a float, 0.07 * 100 is more than 7.
+    return lambda value: Stored(f"{sign}{Decimal(repr(value)).scaleb(power):f}{unit}")
 
 
 def _padded(width: int, fraction: int) -> Writer:
