@@ -1,10 +1,12 @@
 """The default driver: many starts descend as one batch, and SciPy polishes the best."""
 
+import math
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
+from calib.common import limits
 from calib.common.arrays import Array
 from calib.common.checks import whole
 from calib.drivers import doubts, starts
@@ -19,6 +21,9 @@ from calib.evaluation.stationarity import Slope
 
 _ROUNDS = 4
 _AGREEING = 3
+# Ends agree if their costs differ by less than this share.
+_AGREEMENT = 0.01
+_RESUMED_STEPS = 30
 # Redrawing ends after at most so many rounds in a row that gain nothing, or so many in all.
 _IDLE_REDRAWS, _MOST_REDRAWS = 8, 24
 
@@ -35,7 +40,7 @@ class Auto:
 
     def __post_init__(self) -> None:
         if self.starts is not None:
-            whole("starts", self.starts, 1)
+            whole("starts", self.starts, 1, limits.STARTS)
 
     def minimise(self, objective: Objective, rng: np.random.Generator) -> Points | None:
         if objective.costly:
@@ -63,15 +68,17 @@ class AutoGoingOn:
         if not (np.abs(points.cost - self.first.cost) <= 1e-6 * points.cost + 1e-20 * points.cost[0]).all():
             # In company the model gave other numbers.
             return self.auto.minimise(objective, rng)
-        rng.bit_generator.state, anchor = self.first.random_state, points[:1]
+        rng.bit_generator.state = self.first.random_state
+        anchor = points[:1]
         _suit_steps(objective, anchor)
         search = _Multistart(objective, anchor, self.first.linear, self.auto.starts, rng)
         search.add(points[1:], self.first.settled)
-        found, best = search.run(), search.best
-        same = found and (np.abs(found.x[0] - best.x[0]) <= 0.01 * objective.sizes(best.x[0])).all()
+        optima = search.run()
+        best = search.best
+        same = optima and (np.abs(optima.x[0] - best.x[0]) <= 0.01 * objective.sizes(best.x[0])).all()
         if same and Slope.at(objective, best, verify=True).is_level(1e-6):
-            return best + found
-        return search_and_polish(lambda *_: found, objective, rng, polished=True)
+            return best + optima
+        return search_and_polish(lambda *_: optima, objective, rng, polished=True)
 
 
 def _suit_steps(objective: Objective, anchor: Points) -> None:
@@ -86,9 +93,13 @@ class _Multistart:
     def __init__(
         self, objective: Objective, anchor: Points, linear: Array, count: int | None, rng: np.random.Generator
     ) -> None:
-        self._objective, self._anchor, self._linear, self._rng = objective, anchor, linear, rng
+        self._objective = objective
+        self._anchor = anchor
+        self._linear = linear
+        self._rng = rng
         self._count = count or start_count(objective, len(linear))
-        self._ends, self.best, self._settled = anchor, anchor, np.zeros(1, bool)
+        self._ends = self.best = anchor
+        self._settled = np.zeros(1, bool)
         self._order = objective.row_order()
 
     def run(self) -> Points:
@@ -102,7 +113,8 @@ class _Multistart:
         return self.optima()
 
     def add(self, points: Points, settled: Array) -> None:
-        self._ends, self._settled = self._ends + points, np.concatenate([self._settled, settled])
+        self._ends += points
+        self._settled = np.concatenate([self._settled, settled])
         self.best = self._ends[[self._ends.cost.argmin()]]
 
     def descend_until_starts_agree(self) -> None:
@@ -133,13 +145,19 @@ class _Multistart:
 
     def redraw_while_residuals_trend(self, independent: Points) -> None:
         """A trend is the model's own fault if most starts lead to it. If not, it may be the search's."""
-        agreed = 2 * self._agreeing(independent.cost) >= len(independent)
-        if self._trend() <= 0 or (agreed and not self._is_degenerate()):
+        if self._trend() <= 0:
             return
-        idle, patience = 0, 1 if agreed else _IDLE_REDRAWS
+        agreed = self._most_lead_to_best(independent)
+        if agreed and not self._is_degenerate():
+            return
+        idle = 0
+        patience = 1 if agreed else _IDLE_REDRAWS
         for _ in range(_MOST_REDRAWS):
             x = starts.redraw(self._objective, self.best.x[0], self._linear, self._count, self._rng)
-            idle, patience = (0, _IDLE_REDRAWS) if self._descend(x) else (idle + 1, patience)
+            idle += 1
+            if self._descend(x):
+                idle = 0
+                patience = _IDLE_REDRAWS
             # The plainer the trend, the longer it is worth trying.
             if idle >= min(patience, 4 * self._trend()):
                 return
@@ -166,7 +184,8 @@ class _Multistart:
 
     def optima(self) -> Points:
         """Best first. Among those that fit alike, as with two terms swapped, the user's start decides."""
-        ends, box = self._ends[self._settled].ranked(), self._objective.box
+        ends = self._ends[self._settled].ranked()
+        box = self._objective.box
         distance = np.linalg.norm((ends.x - box.start) / box.typical, axis=1)
         return ends[np.argsort(np.where(self._is_alike(ends.cost), distance, np.inf), kind="stable")]
 
@@ -179,7 +198,22 @@ class _Multistart:
         return self._agreeing(self.best.cost + gaps) < min(_AGREEING, len(ends))
 
     def _agreeing(self, costs: Array) -> int:
-        return int(self._objective.level_with(self.best, costs, 0.01).sum())
+        return int(self._objective.level_with(self.best, costs, _AGREEMENT).sum())
+
+    def _most_lead_to_best(self, ends: Points) -> bool:
+        """A start that was dropped on its way has not disagreed, so enough for a majority go on."""
+        reached = self._objective.level_with(self.best, ends.cost, _AGREEMENT)
+        wanted = math.ceil(len(ends) / 2) - int(reached.sum())
+        dropped = ends[~reached & ~self._settled[1 : len(ends) + 1] & np.isfinite(ends.cost)]
+        if not 0 < wanted <= len(dropped):
+            return wanted <= 0
+        before = self.best.cost[0]
+        resumed, settled = Descent(self._objective, self._linear, iterations=_RESUMED_STEPS).run(
+            dropped.ranked().x[:wanted],
+            cull=lambda _, costs, __: np.abs(costs - before) > _AGREEMENT * before,
+        )
+        self.add(resumed, settled)
+        return bool((np.abs(resumed.cost - before) <= _AGREEMENT * before).all())
 
     def _trend(self) -> float:
         """How far the best fit's trend exceeds what chance explains."""
@@ -187,13 +221,15 @@ class _Multistart:
 
     def _is_degenerate(self) -> bool:
         """Between close bounds, collinear parameters are the model's nature, and no sign of a wrong size."""
-        box, effects = self._objective.box, doubts.effects(self._objective, self.best)
+        box = self._objective.box
+        effects = doubts.effects(self._objective, self.best)
         unbounded = (box.upper - box.lower > 1e4 * box.typical).any()
         return doubts.on_plateau(effects, self.best) or bool(unbounded and collinear(effects))
 
     def _descend(self, x: Array) -> bool:
         """Add the ends of descents from ``x``. Return whether they lowered the best cost by 1 %."""
-        descent, before = Descent(self._objective, self._linear), self._ends.cost.min()
+        descent = Descent(self._objective, self._linear)
+        before = self._ends.cost.min()
         cull = partial(worth_going_on, before[None], self._objective.rows, len(self._ends) == 1)
         self.add(*descent.run(x, cull=cull))
         if self._objective.structure.grouped:

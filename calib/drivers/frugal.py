@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from calib.common import limits
 from calib.common.checks import whole
 from calib.drivers import doubts, starts
 from calib.drivers.batched_lm import damped_step
@@ -27,7 +28,7 @@ class Frugal:
     starts: int = 12
 
     def __post_init__(self) -> None:
-        whole("starts", self.starts, 1)
+        whole("starts", self.starts, 1, limits.STARTS)
 
     def minimise(self, objective: Objective, rng: np.random.Generator) -> Points | None:
         start = starts.first_usable(objective, rng)
@@ -43,10 +44,10 @@ class Frugal:
                 if start := _next_start(objective, descents[0], rng, scan=attempt % 2 == 0):
                     descent = BroydenDescent(objective, start)
                     descent.run(descents[0].point)
-                    descents = sorted([*descents, descent], key=lambda each: each.point.cost[0])
+                    descents = sorted([*descents, descent], key=lambda ended: ended.point.cost[0])
         objective.disputed = not _is_confirmed(objective, descents) and _agreeing(descents) < len(descents)
         best = _finish(objective, objective.best or descents[0].point)
-        return sum((each.point for each in descents), start=best)
+        return sum((descent.point for descent in descents), start=best)
 
 
 def _next_start(objective: Objective, best: BroydenDescent, rng: np.random.Generator, scan: bool) -> Points:
@@ -68,20 +69,21 @@ def _on_plateau(descent: BroydenDescent) -> bool:
 
 def _is_confirmed(objective: Objective, descents: list[BroydenDescent]) -> bool:
     """Two ends must agree, and one more for each sign that a better fit may exist."""
-    best, agreeing = descents[0], _agreeing(descents)
-    trend, x = doubts.trend(objective, best.point, objective.row_order()), best.point.x
+    best = descents[0]
+    x = best.point.x
+    trend = doubts.trend(objective, best.point, objective.row_order())
     signs = (
-        not all(each.agrees_with(best.point, slowed=False) for each in descents[1:]),
+        not all(other.agrees_with(best.point, slowed=False) for other in descents[1:]),
         trend > doubts.TRENDING,
         trend > 2 * doubts.TRENDING,
         bool(((x <= objective.box.lower) | (x >= objective.box.upper)).any()),
         _on_plateau(best),
     )
-    return agreeing >= 2 + sum(signs)
+    return _agreeing(descents) >= 2 + sum(signs)
 
 
 def _agreeing(descents: list[BroydenDescent]) -> int:
-    return 1 + sum(each.agrees_with(descents[0].point) for each in descents[1:])
+    return 1 + sum(other.agrees_with(descents[0].point) for other in descents[1:])
 
 
 def _finish(objective: Objective, point: Points) -> Points:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from calib.common import limits
 from calib.common.checks import flag, one_of, whole
 from calib.drivers.global_search import from_cube, search_and_polish, start_in_cube
 from calib.evaluation.objective import Objective, Points
@@ -30,7 +31,7 @@ class Optuna:
         one_of("sampler", self.sampler, ("tpe", "cma-es"))
         flag("polish", self.polish)
         if self.trials is not None:
-            whole("trials", self.trials, 1)
+            whole("trials", self.trials, 1, limits.ITERATIONS)
 
     def minimise(self, objective: Objective, rng: np.random.Generator) -> Points | None:
         return search_and_polish(self._search, objective, rng, self.polish)
@@ -38,14 +39,16 @@ class Optuna:
     def _search(self, objective: Objective, rng: np.random.Generator) -> None:
         import optuna
 
-        names, seed = [str(entry) for entry in range(len(objective.box.start))], int(rng.integers(2**32))
+        names = [str(entry) for entry in range(len(objective.box.start))]
+        seed = int(rng.integers(2**32))
         cube: dict[str, optuna.distributions.BaseDistribution]
         cube = dict.fromkeys(names, optuna.distributions.FloatDistribution(0, 1))
         sampler: optuna.samplers.BaseSampler
         with _quiet():
             if self.sampler == "tpe":
                 # Each TPE trial costs more than the last, so it gets few.
-                sampler, trials = optuna.samplers.TPESampler(seed=seed), min(300, 48 + 24 * len(names))
+                sampler = optuna.samplers.TPESampler(seed=seed)
+                trials = min(300, 48 + 24 * len(names))
             else:
                 sampler = optuna.samplers.CmaEsSampler(seed=seed, popsize=2 * _BATCH)
                 trials = min(3000, 240 * len(names))

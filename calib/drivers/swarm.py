@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from calib.common import limits
 from calib.common.checks import flag, whole
 from calib.drivers.global_search import from_cube, latin_hypercube, search_and_polish, start_in_cube
 from calib.evaluation.objective import Objective, Points
@@ -33,15 +34,16 @@ class Swarm:
     polish: bool = True
 
     def __post_init__(self) -> None:
-        whole("particles", self.particles, 2)
-        whole("iterations", self.iterations, 1)
+        whole("particles", self.particles, 2, limits.PARTICLES)
+        whole("iterations", self.iterations, 1, limits.ITERATIONS)
         flag("polish", self.polish)
 
     def minimise(self, objective: Objective, rng: np.random.Generator) -> Points | None:
         return search_and_polish(self._search, objective, rng, self.polish)
 
     def _search(self, objective: Objective, rng: np.random.Generator) -> None:
-        box, shape = objective.box, (self.particles, len(objective.box.start))
+        box = objective.box
+        shape = (self.particles, len(objective.box.start))
         for _ in range(_REDRAWS):
             position = latin_hypercube(*shape, rng)
             position[0] = start_in_cube(box)
@@ -55,14 +57,16 @@ class Swarm:
             from pyswarms.backend import handlers, topology
 
             star = topology.Star()
-            walls, brakes = handlers.BoundaryHandler("intermediate"), handlers.VelocityHandler("unmodified")
+            walls = handlers.BoundaryHandler("intermediate")
+            brakes = handlers.VelocityHandler("unmodified")
         # Without a memory, the handler's first call lets particles out.
         walls.memory = position.copy()
         swarm = backend.Swarm(position, (rng.random(shape) - position) / 2, options=_COEFFICIENTS)
         swarm.pbest_pos, swarm.pbest_cost = position.copy(), cost
         cube = (np.zeros(shape[1]), np.ones(shape[1]))
         bits = np.random.MT19937(rng.integers(2**63))
-        tolerance, record = 1e-4 if self.polish else 1e-12, []
+        tolerance = 1e-4 if self.polish else 1e-12
+        record = []
 
         for _ in range(self.iterations):
             swarm.best_pos, swarm.best_cost = star.compute_gbest(swarm)
