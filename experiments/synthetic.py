@@ -18,6 +18,7 @@ FREQUENCIES = (0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0)
 # The rig of Chua et al., in SI units but for the sensors in cm. The paper gives no viscosity.
 FLOW, VISCOSITY, INTERVAL = 1e-4 / 60, 1.1e-3, 60
 SENSORS = np.array([0, 5, 15, 25, 45, 75])
+CLAY = {"M": 0.95, "lam": 0.16, "kappa": 0.035, "nu": 0.28, "preconsolidation": 180}
 
 Table = dict[str, Array]
 
@@ -118,15 +119,80 @@ def triaxial() -> Table:
     }
 
 
+def clay_drained() -> Table:
+    tests = [("CD-1", 60, 1.02), ("CD-2", 150, 0.99), ("CD-3", 300, 0.89)]
+    table, exact = _sheared_clay("drained", tests)
+    rng = np.random.default_rng([SEED, 1])
+    return table | {
+        "q [kPa]": _read(rng, table, exact["q"], 2, 1),
+        "volumetric_strain [%]": _read(rng, table, exact["volumetric_strain"], 0.05, 2),
+    }
+
+
+def clay_undrained() -> Table:
+    """As many laboratories give it: with no cell pressure, which the first p and q tell."""
+    tests = [("CU-1", 50, 1.03), ("CU-2", 120, 1.0), ("CU-3", 400, 0.85)]
+    table, exact = _sheared_clay("undrained", tests)
+    rng = np.random.default_rng([SEED, 2])
+    return {
+        "test": table["test"],
+        "e0": table["void_ratio"],
+        "ea [%]": table["axial_strain [%]"],
+        "p [kPa]": _read(rng, table, exact["mean_stress"], 1.5, 1),
+        "q [kPa]": _read(rng, table, exact["q"], 2, 1),
+    }
+
+
+def clay_oedometer() -> Table:
+    loads = np.array([12.5, 25, 50, 100, 200, 400, 800, 400, 200, 100, 200, 400, 800, 1600, 800, 400, 200])
+    test = {"applied_stress": loads, "initial_axial_stress": loads[0], "void_ratio": 1.08}
+    exact = evaluate_once(models.get("cam-clay"), test, CLAY).outputs["current_void_ratio"]
+    noise = np.random.default_rng([SEED, 3]).normal(0, 0.003, len(loads))
+    return {"load [kPa]": loads, "e": np.round(exact + np.where(loads > loads[0], noise, 0), 3)}
+
+
+def shear_box() -> Table:
+    stress = np.repeat([50, 100, 200, 400], 2)
+    exact = evaluate_once(models.get("mohr-coulomb"), {"normal_stress": stress}, {"c": 12, "phi": 29})
+    strength = np.random.default_rng(SEED).normal(exact.predicted, 3)
+    return {"normal_stress [kPa]": stress, "shear_strength [kPa]": np.round(strength, 1)}
+
+
+def consolidation() -> Table:
+    minutes = np.array([0.1, 0.25, 0.5, 1, 2, 4, 8, 15, 30, 60, 120, 240, 480, 1440])
+    table = {"time [min]": minutes, "drainage_length [mm]": np.full(len(minutes), 9.5)}
+    values = {"cv": 1.2, "initial": 0.05, "primary": 0.8}
+    exact = evaluate_once(models.get("terzaghi-consolidation"), table, values).predicted
+    return table | {"settlement [mm]": np.round(np.random.default_rng(SEED).normal(exact, 0.004), 3)}
+
+
 TABLES: dict[str, Callable[[], Table]] = {
+    "clay-drained-synthetic": clay_drained,
+    "clay-oedometer-synthetic": clay_oedometer,
+    "clay-undrained-synthetic": clay_undrained,
+    "consolidation-synthetic": consolidation,
     "gravel-damping-synthetic": gravel_damping,
     "grout-permeability-synthetic": grout_permeability,
     "grout-pressures-synthetic": grout_pressures,
     "grout-segments-synthetic": grout_segments,
     "resonant-column-synthetic": resonant_column,
     "retention-synthetic": retention,
+    "shear-box-synthetic": shear_box,
     "triaxial-synthetic": triaxial,
 }
+
+
+def _sheared_clay(kind: str, tests: Sequence[tuple[object, ...]]) -> tuple[Table, Table]:
+    strains = [0, 0.25, 0.5, 1, 1.5, 2, 3, 4, 5, 6, 8, 10, 12, 15, 18]
+    headers = ("test", "cell_pressure [kPa]", "void_ratio")
+    table = dict(zip(headers, _repeated(tests, len(strains)), strict=True))
+    table["axial_strain [%]"] = np.tile(strains, len(tests))
+    return table, evaluate_once(models.get("cam-clay"), {**table, "test_type": kind}, CLAY).outputs
+
+
+def _read(rng: np.random.Generator, table: Table, exact: Array, noise: float, decimals: int) -> Array:
+    """Gauges are zeroed at the start of a test, so its first reading has no noise."""
+    return np.round(rng.normal(exact, np.where(table["axial_strain [%]"] > 0, noise, 0)), decimals) + 0.0
 
 
 def _grouted_permeability(porosity: Array) -> Array:

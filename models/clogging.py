@@ -69,20 +69,20 @@ class Clogging(Model):
         if all((evaluation.values[name] == item.start).all() for name, item in self.parameters.items()):
             yield Notice(
                 "not-calibrated",
-                f"{self.name} has no published values, and these are only starts for a search. "
+                f"{self.name} has no published values, and these are only starts for a search.",
                 "Fit it to a column of your own sand and grout.",
             )
         yield from caution(
             "more-held-than-injected",
             self.held(evaluation.inputs["end"], evaluation.values) > 1,
-            "the law holds back more powder than was injected. Check powder, diameter and grout_density, "
-            "and do not use the law beyond the length it was fitted on.",
+            "the law holds back more powder than was injected.",
+            "Check powder, diameter and grout_density, and keep within the length that was fitted.",
         )
         yield from caution(
             "pores-overfilled",
             evaluation.predicted <= 0,
-            "the powder held exceeds the pore space. The column would have blocked before that: "
-            "check the units, or use less powder.",
+            "the powder held exceeds the pore space. The column would have blocked before that.",
+            "Check the units, or use less powder.",
         )
 
 

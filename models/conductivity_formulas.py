@@ -126,5 +126,6 @@ def _no_answer(rows: Array, cause: str) -> Iterator[Notice]:
     return caution(
         "beyond-formula",
         rows,
-        f"{cause}, where the formula has no answer. Leave those rows out, or use another.",
+        f"{cause}, where the formula has no answer.",
+        "Leave those rows out, or use another.",
     )

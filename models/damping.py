@@ -31,7 +31,8 @@ class Damping(Model):
             "negative-damping",
             evaluation.predicted < 0,
             "the predicted damping is below 0, which no soil can have. The parameter values do not suit "
-            "these inputs: refit them to data that cover the inputs, or use another model.",
+            "these inputs.",
+            "Refit them to data that cover the inputs, or use another model.",
         )
 
 
@@ -170,7 +171,8 @@ class BiotDamping(Damping):
             "above-biot-frequency",
             biot.frequency_ratio(inputs) > 1,
             "the frequency is above n·g/(2π·k), where the pore water no longer follows Darcy's law and the "
-            "hydraulic term does not hold. Check the conductivity, or leave those rows out.",
+            "hydraulic term does not hold.",
+            "Check the conductivity, or leave those rows out.",
         )
         resonance = biot.resonant_frequency(inputs)
         near = frequency > NEAR_RESONANCE * resonance
@@ -178,20 +180,21 @@ class BiotDamping(Damping):
             "near-resonance",
             near,
             f"the frequency is near or above the column's resonance ({resonance[near.argmax()]:.3g} Hz in "
-            "the first of them), where the hydraulic term hangs on the apparatus. Check height and "
-            "inertia_ratio, or leave those rows out.",
+            "the first of them), where the hydraulic term hangs on the apparatus.",
+            "Check height and inertia_ratio, or leave those rows out.",
         )
         if "inertia_ratio" in evaluation.defaulted:
             yield from caution(
                 "inertia-ratio-assumed",
                 frequency > 10,
                 "the frequency is above 10 Hz, but inertia_ratio is left at 1. The heavy drive of a resonant "
-                "column resonates far lower than that implies. Give the inertia_ratio of your apparatus.",
+                "column resonates far lower than that implies.",
+                "Give the inertia_ratio of your apparatus.",
             )
         yield from caution(
             "dry-specimen",
             inputs["moisture"] == 0,
-            "the specimen is dry, yet the equation still adds damping from pore water. "
+            "the specimen is dry, yet the equation still adds damping from pore water.",
             "Use menq-damping for dry soil.",
         )
         if "shape" in inputs:

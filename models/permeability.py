@@ -82,7 +82,7 @@ def review_shape(shape: Array) -> Iterator[Notice]:
         "shape-too-broad",
         shape <= 0.5,
         "shape is 0.5 or less. So broad a grading has no harmonic mean size, and the permeability computed "
-        "from it, though the paper's own, has no physical basis: it falls to 0 at a shape of 0.5. "
+        "from it, though the paper's own, has no physical basis: it falls to 0 at a shape of 0.5.",
         "Prefer a measured conductivity.",
     )
 
@@ -92,7 +92,8 @@ def review_size(grain_size: Array) -> Iterator[Notice]:
         "grain-size-beyond-theory",
         (grain_size < 0.002) | (grain_size > 3),
         "the grain size is below 0.002 mm, where surface forces govern the flow, or above 3 mm, where it "
-        "may be turbulent. The equation covers neither. Check the unit, or leave those rows out.",
+        "may be turbulent. The equation covers neither.",
+        "Check the unit, or leave those rows out.",
     )
 
 
@@ -221,13 +222,13 @@ class KozenyCarmanVariable(KozenyCarman):
         yield from caution(
             "grain-size-exhausted",
             grouted_size(inputs["porosity"], inputs, evaluation.values) <= 0,
-            "the porosity is so low that the grain size has shrunk to 0, and the model has no answer. "
+            "the porosity is so low that the grain size has shrunk to 0, and the model has no answer.",
             "Check initial_porosity, or fit size_slope to your own sand.",
         )
         yield from caution(
             "above-initial-porosity",
             inputs["porosity"] > inputs["initial_porosity"] + 1e-9,
-            "the porosity is above initial_porosity, as if grout had been taken out. "
+            "the porosity is above initial_porosity, as if grout had been taken out.",
             "Give the initial_porosity of your own sand.",
         )
 

@@ -80,14 +80,15 @@ class _ReductionCurves(Model):
             "damping-past-peak",
             # A larger reference strain is a smaller strain.
             asked & (curves.strain > curves.reference) & (curves.slopes()["reference"]["damping"] > 0),
-            "the strain is so large that the predicted damping falls again, and the model no longer holds. "
+            "the strain is so large that the predicted damping falls again, and the model no longer holds.",
             "Do not use the damping there.",
         )
         yield from caution(
             "negative-damping",
             asked & (curves.damping < 0),
             "the predicted damping is below 0, which no soil can have. The parameter values do not suit "
-            "these inputs: refit them to data that cover the inputs, or use another model.",
+            "these inputs.",
+            "Refit them to data that cover the inputs, or use another model.",
         )
 
 

@@ -113,8 +113,8 @@ class VanGenuchten(Model):
         yield from caution(
             "retention-reversed",
             np.broadcast_to(values["theta_r"] > values["theta_s"], rows),
-            "theta_r is above theta_s, so the soil would gain water as it dries. Check that the columns hold "
-            "the suction and the water content, and not the water lost.",
+            "theta_r is above theta_s, so the soil would gain water as it dries.",
+            "Check that the columns hold the suction and the water content, and not the water lost.",
         )
 
 

@@ -1,4 +1,4 @@
-"""``calib.Model``: a declaration that can also predict, and be made of a formula, function or program."""
+"""``calib.Model``: a declaration that can predict, and be made of a formula, function, law or program."""
 
 from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
@@ -12,6 +12,7 @@ from calib.modelling.declaration import Declaration
 from calib.modelling.evaluate_once import evaluate_once
 from calib.modelling.formula_model import WrittenFormulas
 from calib.modelling.function_model import WrittenFunction
+from calib.modelling.laws.written_law import WrittenLaw
 from calib.modelling.program_model import WrittenProgram
 
 
@@ -102,6 +103,30 @@ class Model(Declaration):
         return FormulaModel(formula, parameters, columns or {})
 
     @staticmethod
+    def from_law(
+        function: Callable[..., Any],
+        *,
+        hardening: str | None = None,
+        parameters: Mapping[str, Any] | None = None,
+        name: str | None = None,
+    ) -> "Model":
+        """Make a model of a soil law in triaxial, oedometer and isotropic tests, with ``cam-clay``'s columns.
+
+        Args:
+            function: A plain function of the numbers p, q (both in kPa) and e, and then of each parameter.
+                It returns the moduli K and G, the yield function, and the plastic rates of volumetric and
+                of shear strain. A hypoplastic law returns ``(L11, L12, L21, L22), (N1, N2)`` instead.
+            hardening: Its fourth argument, if that is a hardening variable. The function then returns that
+                variable's rate too, and the parameter of this name is its value at the start of a test.
+            parameters: Settings by name, as under ``[parameters]``. The function's defaults are the starts.
+            name: What messages call it, in place of the function's name.
+
+        Returns:
+            The model.
+        """
+        return LawModel(function, hardening, parameters, name)
+
+    @staticmethod
     def from_program(
         command: Sequence[str | PathLike[str]],
         *,
@@ -140,6 +165,10 @@ class Model(Declaration):
 
 
 class ProgramModel(WrittenProgram, Model):
+    pass
+
+
+class LawModel(WrittenLaw, Model):
     pass
 
 

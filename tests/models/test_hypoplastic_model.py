@@ -7,8 +7,6 @@ from scipy.optimize import brentq
 import calib
 from calib import datasets, models
 from calib.modelling.evaluate_once import evaluate_once
-from calib.models import hypoplastic
-from support import codes
 
 MODEL = models.get("hypoplastic-sand")
 PUBLISHED = {name: each.start for name, each in MODEL.parameters.items()}
@@ -97,8 +95,7 @@ def test_a_row_owes_nothing_to_the_other_rows():
     assert MODEL.predict(crowd)["q"][[0, 299]] == approx([0, alone], rel=1e-12, abs=1e-12)
 
 
-def test_batches_and_rows_are_independent(monkeypatch):
-    monkeypatch.setattr(hypoplastic, "_AT_ONCE", 4)
+def test_batches_and_rows_are_independent():
     calib.check_model(calib.Problem(MODEL, datasets.load("triaxial-synthetic")))
 
 
@@ -145,12 +142,6 @@ def test_an_axial_stress_is_never_taken_for_a_triaxial_test_unasked():
         calib.Problem(MODEL, drained([1, 2, 3]) | {"axial_stress": [200, 400, 800]})
 
 
-@pytest.mark.parametrize("kind", ["undrained", 2])
-def test_other_kinds_of_test_are_refused(kind):
-    with pytest.raises(calib.InputError, match="oedometer"):
-        MODEL.predict(drained([1, 2]) | {"test_type": ["triaxial", kind] if kind == "undrained" else kind})
-
-
 @pytest.mark.parametrize(
     ("strains", "expected"),
     [
@@ -174,11 +165,44 @@ def test_limits_out_of_order_give_no_prediction():
     assert np.isnan(evaluate_once(MODEL, drained([1]), {"ec0": 1.3}).predicted["q"]).all()
 
 
-def test_a_logged_void_ratio_is_not_taken_for_the_initial_one_in_silence():
-    table = datasets.load("triaxial-synthetic").to_frame()
-    logged = table.assign(
-        void_ratio=table.void_ratio - (1 + table.void_ratio) * table.volumetric_strain / 100
-    )
-    for data, expected in ((table, False), (logged, True)):
-        fit = calib.fit(calib.Problem(MODEL, data, parameters=PUBLISHED))
-        assert ("initial-state-drifts" in codes(fit)) == expected
+def test_a_start_with_the_greater_stress_radial():
+    test = drained([0.1, 0.2, 0.5], 0.75, 200) | {"initial_axial_stress": 100}
+    assert MODEL.predict(test)["q"] == approx([-45.02, 19.21, 190.29], rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("void_ratio", "strains", "p", "q"),
+    [
+        (0.80, [-1, -5], [68.4434, 271.083], [-66.4393, -265.524]),
+        (0.80, [1, 5], [64.5668, 349.346], [91.8438, 506.422]),
+        (0.96, [1, 5, 20], [41.4586, 48.3826, 92.1353], [51.3678, 65.4036, 123.932]),
+    ],
+)
+def test_the_known_undrained_tests(void_ratio, strains, p, q):
+    predicted = MODEL.predict(drained(strains, void_ratio) | {"test_type": "CIU"})
+    assert predicted["mean_stress"] == approx(p, rel=1e-4)
+    assert predicted["q"] == approx(q, rel=1e-4)
+    assert predicted["pore_pressure"] == approx(100 + np.divide(q, 3) - p, abs=0.01)
+
+
+def test_the_known_oedometer_test_with_unloading():
+    loads = [100, 400, 50, 400]
+    test = {"applied_stress": loads, "initial_axial_stress": 10, "cell_pressure": 5, "void_ratio": 0.9}
+    predicted = MODEL.predict(test)
+    assert loads - predicted["q"] == approx([46.7126, 187.077, 51.7951, 192.529], rel=1e-4)
+    assert predicted["current_void_ratio"] == approx([0.884270, 0.868487, 0.873815, 0.854404], abs=2e-6)
+
+
+def test_an_isotropic_test_from_the_loosest_state_follows_bauers_law():
+    def loosest(p):
+        return 1.212 * np.exp(-((3 * np.array(p) / 4e6) ** 0.27))
+
+    loads = [200, 1000, 5000]
+    test = {"test_type": "isotropic", "applied_stress": loads, "cell_pressure": 50}
+    predicted = evaluate_once(MODEL, test | {"void_ratio": loosest(50)}).predicted
+    assert predicted["current_void_ratio"] == approx(loosest(loads), rel=1e-6)
+
+
+def test_a_specimen_that_liquefies_is_held():
+    predicted = evaluate_once(MODEL, drained([40, 60], 1.11) | {"test_type": "CU"}).predicted
+    assert predicted["mean_stress"] == approx([0.1, 0.1])

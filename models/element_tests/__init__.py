@@ -1,0 +1,1 @@
+"""The built-in soil laws. ``calib.modelling.laws`` takes them through their tests."""
