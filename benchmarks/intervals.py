@@ -5,10 +5,11 @@ Run it as ``python benchmarks/intervals.py [PART ...]``. All the data are synthe
 
 import argparse
 import warnings
+import zlib
 from collections import defaultdict
 
+import designs
 import numpy as np
-import specimens
 
 import calib
 from calib import models
@@ -94,35 +95,129 @@ def kinds(options):
     print(table(("interval", *EXPERIMENTS), ([kind, *row] for kind, row in cells.items())))
 
 
-def faults(options):
+def generators(name, options):
+    return (
+        np.random.default_rng([zlib.crc32(name.encode()), options.seed, n])
+        for n in range(options.experiments)
+    )
+
+
+def chosen(options, *tables):
+    return {name: design for one in tables for name, design in one.items() if options.only in name}
+
+
+def holds(intervals, truth):
+    ends = {
+        name: np.nan_to_num(np.array(intervals[name] or (None, None), float), nan=[-np.inf, np.inf])
+        for name in truth
+    }
+    return [low <= truth[name] <= high for name, (low, high) in ends.items()]
+
+
+def within(band, values):
+    return (band[:, 0] <= values) & (values <= band[:, 1])
+
+
+def quickly(problem):
+    """Every design starts at its truth, so one descent finds the best fit."""
+    return calib.fit(problem, driver="least-squares")
+
+
+def compared_with_textbook(experiment):
+    fit, truth = quickly(experiment.problem), experiment.truth
+    textbook = calib.Fit(fit.problem.replace(errors="independent"), fit.settings, fit.solution)
+    return (
+        holds(textbook.intervals, truth),
+        holds(fit.intervals, truth),
+        within(fit.bands(experiment.new).prediction, experiment.new["y"]),
+        [np.ptp(fit.intervals[name]) / np.ptp(textbook.intervals[name]) for name in truth],
+    )
+
+
+def defaults(options):
+    """With no option given, beside the textbook's errors."""
     rows = []
-    for name, (design, sizes) in specimens.DESIGNS.items():
-        for fault in sizes:
-            trials = [specimens.trial(design, fault, seed) for seed in range(options.experiments)]
-            cells = [
-                ", ".join(
-                    f"{key} {100 * np.mean([each[kind][key] for each in trials]):.1f}".strip()
-                    for key in trials[0][kind]
+    for name, design in chosen(options, designs.SOUND, designs.FAULTY, designs.HOPELESS).items():
+        trials = [compared_with_textbook(design(rng)) for rng in generators(name, options)]
+        *shares, widths = (np.mean(column, axis=0) for column in zip(*trials, strict=True))
+        rows.append([name, *map(percent, shares), f"{widths.mean():.2f}"])
+    print(table(("design", "textbook", "default", "a new reading's band", "width over the textbook's"), rows))
+
+
+def analyses(options):
+    """The default profile, bootstrap and posterior."""
+    names = (
+        "correlation 0.8, 100 rows",
+        "scatter, 30 rows",
+        "3 specimens, correlated and differing",
+        "3 specimens of 10, differing",
+    )
+    calls = {
+        "profile": calib.profile,
+        "bootstrap": calib.bootstrap,
+        "posterior": lambda fit, jobs: calib.posterior(fit, 1000, jobs=jobs),
+    }
+    rows = []
+    for name, design in chosen(options, {name: designs.FAULTY[name] for name in names}).items():
+        trials = []
+        for rng in generators(name, options):
+            experiment = design(rng)
+            bounds = {
+                key: {"min": value / 100, "max": value * 100} for key, value in experiment.truth.items()
+            }
+            fit = quickly(experiment.problem.replace(parameters=bounds))
+            trials.append([holds(call(fit, jobs=1).intervals, experiment.truth) for call in calls.values()])
+        rows.append([name, *map(percent, np.mean(trials, axis=0))])
+    print(table(("design", *calls), rows))
+
+
+def modelled(options):
+    """Limits, noisy inputs and random effects. With the last, the bands are a new specimen's."""
+    rows = []
+    for name, design in chosen(options, designs.MODELLED).items():
+        trials = []
+        for rng in generators(name, options):
+            problem, truth, new, curve = design(rng)
+            fit = quickly(problem)
+            bands = fit.bands(new)
+            trials.append(
+                (
+                    holds(fit.intervals, truth),
+                    within(bands.confidence, curve),
+                    within(bands.prediction, new["y"]),
                 )
-                for kind in ("textbook", "default", "warned", "advised")
-            ]
-            default, textbook = np.nanmean([each["widths"] for each in trials], axis=0)
-            rows.append([name, fault, *cells, percent(default / textbook - 1)])
-    print(table(("design", "fault", "textbook", "default", "warned", "after the advice", "wider by"), rows))
+            )
+        rows.append([name, *(percent(np.mean(column, axis=0)) for column in zip(*trials, strict=True))])
+    print(table(("design", "intervals", "confidence band", "prediction band"), rows))
 
 
-def folds(options):
-    shares = np.mean([specimens.useless_inputs(seed) for seed in range(options.experiments)], axis=0)
-    headings = ("row folds warn", "clear by rows", "clear by specimens")
-    print(table(headings, [[percent([share]) for share in shares]]))
+def rankings(options):
+    """A line against a quadratic, on one curve of 100 rows. The bend is the quadratic's, in times the
+    noise."""
+    quadratic, rows = designs.curve("y = a + b*x + c*x**2", a=1.0, b=0.05, c=0.0), []
+    for correlation, bend in ((0, 0), (0.9, 0), (0, 2), (0.9, 20)):
+        design, trials = designs.Design(designs.LINE, 100, correlation=correlation), []
+        for rng in generators(f"{correlation} {bend}", options):
+            data = {"x": design.x, "y": design.specimen(rng)[1] + bend * design.sd * (design.x / 50 - 1) ** 2}
+            variants = {
+                "line": calib.Problem(designs.LINE, data),
+                "quadratic": calib.Problem(quadratic, data),
+            }
+            lead = calib.compare(variants, folds=5, driver="least-squares", jobs=1).lead("quadratic", "line")
+            by_aicc = calib.compare(variants, driver="least-squares", jobs=1).lead("quadratic", "line")
+            trials.append([lead["mean"] > 0, lead["clear"], by_aicc["aicc"] > 0, by_aicc["clear"]])
+        rows.append([correlation, bend, *(percent([share]) for share in np.mean(trials, axis=0))])
+    print(table(("correlation", "bend", "wins by folds", "clearly", "wins by AICc", "clearly"), rows))
 
 
-PARTS = {"kinds": kinds, "faults": faults, "folds": folds}
+PARTS = {part.__name__: part for part in (defaults, analyses, modelled, rankings, kinds)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}")
-    parser.add_argument("--experiments", type=int, default=500)
+    parser.add_argument("--experiments", type=int, default=300)
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--only", default="", help="the designs whose names hold this")
     parser.add_argument("--rows", type=int, default=30)
     parser.add_argument("--groups", type=int, default=40)
     options = parser.parse_args()

@@ -15,6 +15,7 @@ if __name__ == "calib" and (_root / "pyproject.toml").is_file():
     __path__.append(str(_root))
 
 _HOMES = {
+    "Axis": "modelling.panel",
     "CalibWarning": "common.notices",
     "Column": "modelling.column",
     "Dataset": "data.dataset",
@@ -25,6 +26,7 @@ _HOMES = {
     "InputError": "common.errors",
     "Model": "modelling.model",
     "Notice": "common.notices",
+    "Panel": "modelling.panel",
     "Parameter": "modelling.parameter",
     "Problem": "problem.problem",
     "Residual": "noise.residuals",
@@ -71,6 +73,8 @@ if TYPE_CHECKING:
     from calib.modelling.column import Column as Column
     from calib.modelling.declaration import Evaluation as Evaluation
     from calib.modelling.model import Model as Model
+    from calib.modelling.panel import Axis as Axis
+    from calib.modelling.panel import Panel as Panel
     from calib.modelling.parameter import Parameter as Parameter
     from calib.models.grading.curve import Grading as Grading
     from calib.models.grading.tables import read_gradings as read_gradings

@@ -1,7 +1,6 @@
 """Small problems with known answers, shared by the tests. All their data are synthetic."""
 
 import re
-import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -40,6 +39,8 @@ def formula(text, data, **settings):
         "outputs",
         "errors",
         "history",
+        "weights",
+        "effects",
     )
     own = {key: settings.pop(key) for key in keys if key in settings}
     return calib.Problem(calib.Model.from_formula(text), data, parameters=settings, **own)
@@ -91,9 +92,3 @@ def codes(result):
 
 def message(result, code):
     return next(warning.message for warning in result.warnings if warning.code == code)
-
-
-def advised(fit, code):
-    """The fit again, with the line to paste that this warning offers."""
-    pasted = tomllib.loads(re.search(r"\w+ = \{.*\}", message(fit, code))[0])
-    return calib.fit(fit.problem.replace(**pasted if "noise" in pasted else {"parameters": pasted}))

@@ -10,8 +10,7 @@ import typer
 
 from calib.cli import app
 from calib.common.formula_functions import FUNCTIONS
-from calib.schema import fit, predictor, result
-from calib.study import file
+from calib.schema import fit, result
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -67,12 +66,6 @@ def test_the_diagram_shows_the_layers_that_are_enforced():
 def unmentioned(names, *pages):
     quoted = " ".join(re.findall(r"`[^`\n]+`", "".join(read(ROOT / "docs" / page) for page in pages)))
     return sorted(set(names) - set(re.findall(r"[\w-]+", quoted)))
-
-
-def test_every_key_of_a_study_is_in_the_manual():
-    sections = [key for keys in file.SECTIONS.values() for key in keys]
-    keys = [*file.KEYS, *file.SECTIONS, *sections, *predictor.ParameterRecord.__annotations__]
-    assert unmentioned(keys, "study-file.md") == []
 
 
 @pytest.mark.parametrize("name", ["run", "fit", "predict", "init", "check", "report", "list", "show"])

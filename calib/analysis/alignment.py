@@ -14,12 +14,17 @@ from calib.problem.problem import Problem
 from calib.problem.response import Response
 
 
-def aligned(problems: Mapping[str, Problem]) -> tuple[dict[str, Problem], list[Notice]]:
-    """The problems on the readings that all of them can use, or an error if they cannot be compared."""
+def aligned(
+    problems: Mapping[str, Problem], unspoken: str | None = None
+) -> tuple[dict[str, Problem], list[Notice]]:
+    """The problems on the readings that all of them can use, or an error if they cannot be compared.
+
+    No notice is given of the one that is ``unspoken``.
+    """
     first_name, first = next(iter(problems.items()))
     for name, problem in problems.items():
         _check_outputs(first_name, first, name, problem)
-    notices = list(_unit_notices(problems))
+    notices = list(_unit_notices(problems, unspoken))
     problems = _in_one_unit(problems)
     paired = {name: _paired(first, problem) for name, problem in problems.items()}
     common = [
@@ -46,11 +51,11 @@ def aligned(problems: Mapping[str, Problem]) -> tuple[dict[str, Problem], list[N
         for each, rows in zip(own, common, strict=True)
     ]
     if len(rows := np.unique(np.concatenate(lost))):
-        message = (
+        finding = (
             f"{counted(len(rows), 'row')} left out of every variant, because some cannot use them: "
-            f"{first.data.listed(rows, most=20)}. Fill their gaps to use them."
+            f"{first.data.listed(rows, most=20)}."
         )
-        notices.append(Notice("common-rows", message))
+        notices.append(Notice("common-rows", finding, "Fill their gaps to use them."))
     return found, notices
 
 
@@ -112,15 +117,16 @@ def _in_one_unit(problems: Mapping[str, Problem]) -> dict[str, Problem]:
     return found
 
 
-def _unit_notices(problems: Mapping[str, Problem]) -> Iterator[Notice]:
+def _unit_notices(problems: Mapping[str, Problem], unspoken: str | None) -> Iterator[Notice]:
     for name, response, unit, wanted in _units(problems):
-        if not _declares(problems[name], response):
+        if name != unspoken and not _declares(problems[name], response):
             yield Notice(
                 "output-unit-assumed",
                 f'In "{name}", {label(problems[name].model)} has no units of its own, so it is taken to give '
                 f"{response.output} in the table's {unit}, while another variant computes in {wanted}. If "
                 f"its numbers were meant for {wanted} too, it is wrong by a factor of "
-                f"{float(units.convert(1, wanted, unit)):.4g}. Multiply it by that, or free its factor.",
+                f"{float(units.convert(1, wanted, unit)):.4g}.",
+                "Multiply it by that, or free its factor.",
             )
 
 

@@ -1,29 +1,27 @@
 """Fitting, validating and ranking the variants of a problem."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
-from typing import Any
+from dataclasses import replace
+from typing import Any, cast
 
 from calib.analysis.alignment import aligned
-from calib.analysis.folds import Plan, refuse_leaks
+from calib.analysis.folds import Plan, Split, refuse_leaks
 from calib.analysis.outcome import Analysis, marked
-from calib.analysis.ranking import criterion, lead, ranking, ranking_notices
-from calib.analysis.validation import Validation, fold_tasks, held_out, validation_of
-from calib.common.arrays import Array, Json, plain
+from calib.analysis.ranking import criterion, lead_between, ranking, ranking_notices
+from calib.analysis.validation import Validation, fold_jobs, run_folds, validation_of
+from calib.common.arrays import Json, Key, plain
 from calib.common.checks import table_of
-from calib.common.errors import FitError, InputError, Interrupted
-from calib.common.notices import LEADING, Notice
-from calib.evaluation.solution import Solution
+from calib.common.errors import FitError, InputError
+from calib.common.notices import Notice
 from calib.fitting.fitted import Fit
 from calib.fitting.fitting import expect
-from calib.fitting.solving import Settings, solve
+from calib.fitting.runner import Job, Runner, failure_kind
+from calib.fitting.solving import Settings
 from calib.problem.problem import Problem
-from calib.running.context import current, running
-from calib.running.tasks import Task, finishing, run_tasks
+from calib.running.context import running
 from calib.running.workers import Failure
 from calib.schema.fit import FitRecord
 from calib.schema.result import ComparisonRecord
-from calib.schema.tasks import SolutionRecord
 
 _JUDGE = "[the study's own sigma]"
 
@@ -48,6 +46,10 @@ class Comparison(Analysis):
     def leads(self) -> Json:
         return dict(self.to_dict()["comparison"])
 
+    def lead(self, first: str, second: str) -> Json:
+        """The lead of the ``first`` variant over the ``second``, with the keys of an entry of ``leads``."""
+        return dict(lead_between(cast(ComparisonRecord, self._content), first, second))
+
     @property
     def failures(self) -> dict[str, str]:
         return dict(self._content["failures"])
@@ -58,7 +60,7 @@ def compare(
     *,
     folds: str | int | None = None,
     holdout: Sequence[object] | None = None,
-    by: str | None = None,
+    by: Key | None = None,
     driver: str = "auto",
     seed: int = 0,
     budget: int | None = None,
@@ -107,20 +109,21 @@ class Contest:
         plan: Plan | None,
         judge: Problem | None = None,
     ) -> None:
-        self.problems, self.notices = aligned({**problems, _JUDGE: judge} if judge else problems)
+        self.problems, self.notices = aligned({**problems, _JUDGE: judge} if judge else problems, _JUDGE)
         self._judge = self.problems.pop(_JUDGE) if judge else next(iter(self.problems.values()))
-        self.notices = [each for each in self.notices if _JUDGE not in each.message]
         self.settings, self.plan = settings, plan
         self.fits: dict[str, Fit] = {}
         self.validations: dict[str, Validation] = {}
         self.failures: dict[str, Failure] = {}
         first = next(iter(self.problems))
-        self.split: dict[str, Array] = plan.split(self.problems[first], settings[first].seed) if plan else {}
+        self._split = plan and plan.split(self.problems[first], settings[first].seed)
+        self.split = self._split.folds if self._split else {}
         self.held = next(iter(self.split.values())) if plan and plan.holdout else None
         self._fitted = {}
         for name, problem in self.problems.items():
             try:
-                refuse_leaks(problem, self.split)
+                if self._split:
+                    refuse_leaks(problem, self._split)
                 self._fitted[name] = problem if self.held is None else problem.take(~self.held)
                 self._fitted[name].check()
             except InputError as error:
@@ -129,8 +132,9 @@ class Contest:
 
     def run(self) -> None:
         self._fit()
-        if self.plan and self.fits:
-            self._validate(self.plan)
+        if self._split and self.fits:
+            first = self.problems[next(iter(self.fits))]
+            self._validate(self._split.for_fits(first, list(self.fits.values())))
         if not self.fits or (self.plan and not self.validations):
             raise nothing_left(self.failures)
 
@@ -142,45 +146,22 @@ class Contest:
         return comparison_record(entries, self.problems, self.failures, self.notices)
 
     def _fit(self) -> None:
-        tasks = {
-            name: partial(_solved, name, each, self.settings[name]) for name, each in self._fitted.items()
-        }
+        runner = Runner(
+            "fits", {name: Job(problem, self.settings[name]) for name, problem in self._fitted.items()}
+        )
         try:
-            for name, answer in finishing("fits", tasks):
-                self._keep(name, answer)
-        except KeyboardInterrupt as stop:
-            journal = current().journal
-            for name in tasks.keys() - self.fits.keys() - self.failures.keys() if journal else ():
-                self._keep(name, journal and journal.within("fits", name).read("best").get("best"))
-            if isinstance(stop, Interrupted) and stop.partial:
-                self._keep(*stop.partial)
-            raise KeyboardInterrupt from None
+            runner.run()
         finally:
-            self.fits = {name: self.fits[name] for name in tasks if name in self.fits}
-            self.failures = dict(sorted(self.failures.items()))
+            self.fits = runner.fits()
+            self.failures = dict(sorted((self.failures | runner.failures).items()))
 
-    def _keep(self, name: str, answer: Any) -> None:
-        if isinstance(answer, Failure):
-            self.failures[name] = answer
-        elif answer:
-            self.fits[name] = Fit(
-                self._fitted[name], self.settings[name], Solution.from_record(answer, self._fitted[name])
-            )
-
-    def _validate(self, plan: Plan) -> None:
-        tasks: dict[str, Task] = {}
-        for name, fit in self.fits.items():
-            own = fold_tasks(self.problems[name], fit.settings, self.split)
-            if self.held is not None:
-                own = dict.fromkeys(own, partial(held_out, fit, self.problems[name], self.held))
-            tasks |= {repr((name, fold)): task for fold, task in own.items()}
-        answers = run_tasks("folds", tasks)
-        for name in self.fits:
-            own = {fold: answers[repr((name, fold))] for fold in self.split}
+    def _validate(self, split: Split) -> None:
+        jobs = {name: fold_jobs(self.problems[name], fit.settings, split) for name, fit in self.fits.items()}
+        for name, fit in self.fits.items() if self.held is not None else ():
+            jobs[name] = {fold: replace(job, solution=fit.solution) for fold, job in jobs[name].items()}
+        for name, outcomes in run_folds(split, jobs).items():
             try:
-                self.validations[name] = validation_of(
-                    self.problems[name], self._judge, plan, self.split, own
-                )
+                self.validations[name] = validation_of(self.problems[name], self._judge, split, outcomes)
             except (FitError, InputError) as error:
                 self.failures[name] = Failure(str(error), isinstance(error, InputError))
 
@@ -191,31 +172,26 @@ def comparison_record(
     failures: Mapping[str, Failure],
     notices: Sequence[Notice],
 ) -> ComparisonRecord:
-    failed = [Notice("variant-failed", f'"{name}" failed: {each.message}') for name, each in failures.items()]
-    synthetic, order = marked(any(each.data.synthetic for each in problems.values())), ranking(entries)
-    found = sorted(
-        [*failed, *notices, *ranking_notices(problems, entries)], key=lambda each: each.code not in LEADING
-    )
-    return ComparisonRecord(
+    failed = [Notice("variant-failed", f'"{name}" failed: {own.message}') for name, own in failures.items()]
+    synthetic = marked(any(problem.data.synthetic for problem in problems.values()))
+    record = ComparisonRecord(
         fits=dict(entries),
-        ranking=order,
+        ranking=ranking(entries),
         ranked_by=criterion(entries),
-        comparison={name: lead(entries[order[0]], entries[name]) for name in order[1:]},
-        failures={name: each.message for name, each in failures.items()},
-        warnings=plain([*synthetic, *found]),
+        comparison={},
+        failures={name: failure.message for name, failure in failures.items()},
+        warnings=plain([*synthetic, *failed, *notices, *ranking_notices(problems, entries)]),
     )
+    record["comparison"] = {
+        name: lead_between(record, record["ranking"][0], name) for name in record["ranking"][1:]
+    }
+    return record
 
 
 def nothing_left(failures: Mapping[str, Failure]) -> Exception:
     """The error for a comparison in which every variant failed."""
     name, first = next(iter(failures.items()))
-    kind = InputError if all(each.bad_input for each in failures.values()) else FitError
-    alike = len({each.message for each in failures.values()}) == 1
-    return kind(first.message if alike else f'every variant failed. The first, "{name}": {first.message}')
-
-
-def _solved(name: str, problem: Problem, settings: Settings) -> SolutionRecord:
-    try:
-        return solve(problem, settings).to_record()
-    except Interrupted as stop:
-        raise Interrupted(stop.partial and (name, stop.partial.to_record())) from None
+    alike = len({failure.message for failure in failures.values()}) == 1
+    return failure_kind(failures)(
+        first.message if alike else f'every variant failed. The first, "{name}": {first.message}'
+    )

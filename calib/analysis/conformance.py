@@ -27,7 +27,7 @@ def check_model(problem: Problem) -> None:
         InputError: Naming each promise that it breaks.
     """
     with np.errstate(all="ignore"):
-        faults = list(_faults(expect(Problem, problem)))
+        faults = list(_faults(expect(Problem, problem).with_exact_inputs()))
     if faults:
         raise InputError("\n".join(f"{label(problem.model)}: {fault}" for fault in faults))
 

@@ -1,10 +1,14 @@
 """What the results of all analyses share: a dictionary, and views of it."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from copy import deepcopy
 from typing import TYPE_CHECKING, ClassVar
 
 from calib.common.arrays import Json, plain
 from calib.common.notices import SYNTHETIC, Notice
+from calib.fitting.fitted import Fit
+from calib.running.context import filed_under, running
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -52,6 +56,13 @@ class Analysis:
         from calib.report.html import analysis_html
 
         return analysis_html(self.kind, self._content)
+
+
+@contextmanager
+def analysing(fit: Fit, jobs: int | None) -> Iterator[None]:
+    """Work on a fit, filed in any checkpoint under what its errors allow for."""
+    with running(jobs=jobs), filed_under(*fit.problem.scope, *fit.allowed_for):
+        yield
 
 
 def marked(synthetic: bool) -> list[Notice]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from calib.analysis.outcome import Analysis, marked
+from calib.analysis.outcome import Analysis, analysing, marked
 from calib.analysis.sampling import limits
 from calib.analysis.sampling.chains import Round, evenly, rounds
 from calib.analysis.sampling.density import Density
@@ -13,6 +13,7 @@ from calib.analysis.sampling.diagnostics import LEAST_ESS, MOST_RHAT, Mixing
 from calib.analysis.sampling.predictive import predictive_bands
 from calib.common.arrays import Array, Json, read_only
 from calib.common.checks import whole
+from calib.common.limits import POSTERIOR_DRAWS
 from calib.common.notices import Notice, warn
 from calib.common.wording import counted, listing
 from calib.data.dataset import Data
@@ -22,13 +23,12 @@ from calib.inference.estimates import Estimate
 from calib.modelling.predictions import as_declared
 from calib.problem.problem import Problem
 from calib.running.blas import computing
-from calib.running.context import running
 
 SAMPLES = 4000
 _STORED_DRAWS = 1000
 # Two intervals differ much if an end moves by this share of the posterior's, which is most of a sd.
 _MUCH = 0.2
-_ALSO_OF_BANDS = ("synthetic", "not-mixed", "posterior-ignores-groups", "posterior-rests-on-bounds")
+_ALSO_OF_BANDS = ("synthetic", "not-mixed", "posterior-rests-on-bounds")
 
 
 class Posterior(Analysis):
@@ -88,7 +88,7 @@ def posterior(fit: Fit, samples: int = SAMPLES, seed: int = 0, jobs: int | None 
     """Sample the posterior with emcee, until the chains have mixed or a budget ends.
 
     A parameter without a prior is flat between its bounds, on its own scale, and an unknown noise has the
-    prior 1/σ.
+    prior 1/σ. The readings count for as much as they do in the fit's errors.
 
     Args:
         fit: A fit that has standard errors. The chains start from it.
@@ -102,13 +102,15 @@ def posterior(fit: Fit, samples: int = SAMPLES, seed: int = 0, jobs: int | None 
     problem = expect(Fit, fit).problem
     check(problem, samples)
     whole("seed", seed, 0)
-    with running(jobs=jobs), computing():
+    with analysing(fit, jobs), computing():
         limits.refuse_improper(fit)
-        density, estimates = Density(problem), fit.estimates.derived | fit.estimates.parameters
+        density, estimates = Density(fit), fit.estimates.derived | fit.estimates.parameters
         for last in rounds(fit, len(density.names), samples, seed):
-            chains = _quantities(problem, last.chains)
-            shapes = list(enumerate(density.names))[len(fit.solution.x) :]
-            judged = chains | {name: last.chains[..., entry] for entry, name in shapes}
+            chains = _quantities(density, last.chains)
+            of_noises = {
+                name: last.chains[..., at] for at, name in enumerate(density.names) if name not in chains
+            }
+            judged = chains | of_noises
             mixing = {name: Mixing.of(values, samples) for name, values in judged.items()}
             if mixed := all(each.passes for each in mixing.values()):
                 break
@@ -124,11 +126,11 @@ def posterior(fit: Fit, samples: int = SAMPLES, seed: int = 0, jobs: int | None 
         "steps": last.steps,
         "seed": seed,
         "parameters": marginals,
-        "samples": {name: drawn[name][shown] for name in problem.space.names},
+        "samples": {name: drawn[name][shown] for name in density.names if name in drawn},
         "warnings": [
             *marked(problem.data.synthetic),
             *([] if mixed else [_unmixed(mixing, last, samples)]),
-            *_differences(fit, marginals if mixed else {}),
+            *_differences(marginals if mixed else {}),
             *_cautions(fit, last.cause),
         ],
     }
@@ -136,22 +138,28 @@ def posterior(fit: Fit, samples: int = SAMPLES, seed: int = 0, jobs: int | None 
 
 
 def check(problem: Problem, samples: int = SAMPLES) -> None:
-    whole("the number of posterior samples", samples, 2)
+    whole("the number of posterior samples", samples, 2, POSTERIOR_DRAWS)
     limits.refuse_unserved(problem)
 
 
-def _quantities(problem: Problem, chains: Array) -> dict[str, Array]:
-    """Whatever is fitted, and whatever tied or derived moves with it, each shaped (steps, walkers)."""
-    space = problem.space
-    x = chains.reshape(-1, chains.shape[2])[:, : len(space.names)]
+def _quantities(density: Density, chains: Array) -> dict[str, Array]:
+    """What all groups share or have as their own, and whatever tied or derived moves with it.
+
+    Each is shaped (steps, walkers). The groups' random values are integrated out, and so are not among them.
+    """
+    problem, points = density.problem, chains.reshape(-1, chains.shape[2])
+    space, x = problem.space.exact, np.full((len(points), len(problem.space.exact.names)), np.nan)
+    x[:, ~space.latent] = points[:, : len(density.entries)]
     named = space.named(x)
     named |= {
         name: values for name, values in space.named(x, problem.model.derived).items() if name not in named
     }
+    for latent in density.likelihood_at(points).effects:
+        named |= latent.spreads()
     return {
         name: values.reshape(chains.shape[:2])
         for name, values in named.items()
-        if name in space.names
+        if name in density.names
         or (np.isfinite(values).all() and np.ptp(np.quantile(values, [0.05, 0.95])) > 0)
     }
 
@@ -178,19 +186,13 @@ def _unmixed(mixing: dict[str, Mixing], last: Round, samples: int) -> Notice:
         "not-mixed",
         f"The chains did not mix in {counted(last.steps, 'step')}, so the posterior's intervals and bands "
         f"are unsure. For {listing(failing, most=5)}, the effective draws go down to {ess:,.0f} and R-hat "
-        f"up to {rhat:.3f}, where {LEAST_ESS} and under {MOST_RHAT} are needed. Ask for "
-        f"{max(4 * samples, SAMPLES):,} samples, which runs longer, or narrow the priors or bounds.",
+        f"up to {rhat:.3f}, where {LEAST_ESS} and under {MOST_RHAT} are needed.",
+        f"Ask for {max(4 * samples, SAMPLES):,} samples, which runs longer, or narrow the priors or bounds.",
     )
 
 
-def _differences(fit: Fit, marginals: Json) -> Iterator[Notice]:
-    if fit.require_errors("A posterior").entries.by_groups.any():
-        yield Notice(
-            "posterior-ignores-groups",
-            "The fit's errors come from the scatter between groups, but the posterior takes no account of "
-            "that, so its intervals are too narrow. Quote the fit's.",
-        )
-    elif apart := [
+def _differences(marginals: Json) -> Iterator[Notice]:
+    if apart := [
         name
         for name, each in marginals.items()
         if each["linearised"]
@@ -198,8 +200,9 @@ def _differences(fit: Fit, marginals: Json) -> Iterator[Notice]:
     ]:
         yield Notice(
             "posterior-differs",
-            f"For {listing(apart)}, quote the posterior's interval: the fit's own differs much from it. "
-            "The fit's takes the model as linear and the bounds as far away.",
+            f"For {listing(apart)}, the fit's own interval differs much from the posterior's. It takes the "
+            "model as linear and the bounds as far away.",
+            "Quote the posterior's.",
         )
 
 
@@ -209,11 +212,13 @@ def _cautions(fit: Fit, cause: str | None) -> Iterator[Notice]:
         yield Notice(
             "posterior-rests-on-bounds",
             f"The data do not determine {listing(loose)}, so the posterior's intervals for them come from "
-            "their bounds, between which every value counts alike. Give priors that say what you know.",
+            "their bounds, between which every value counts alike.",
+            "Give priors that say what you know.",
         )
     if cause:
         yield Notice(
             "failed-evaluations",
             f"The model failed at some values that the chains tried ({cause.rstrip('.')}). The posterior "
-            "takes such values as impossible. If they are not, mend the model; if they are, bound them out.",
+            "takes such values as impossible.",
+            "If they are not, mend the model; if they are, bound them out.",
         )

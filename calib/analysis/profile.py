@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from calib.analysis.outcome import Analysis, marked
+from calib.analysis.outcome import Analysis, analysing, marked
 from calib.common.arrays import Array, Json
 from calib.common.checks import one_of
 from calib.common.errors import InputError
@@ -18,8 +18,8 @@ from calib.drivers.linearity import linear_parameters
 from calib.evaluation.problem_objective import ProblemObjective
 from calib.fitting.fitted import Fit
 from calib.fitting.fitting import expect
+from calib.inference.goodness_of_fit import t_quantile
 from calib.problem.problem import Problem
-from calib.running.context import running
 from calib.running.tasks import run_tasks
 from calib.running.workers import Failure
 
@@ -51,14 +51,10 @@ def profile(fit: Fit, parameters: Sequence[str] | None = None, *, jobs: int | No
     """
     problem = expect(Fit, fit).problem
     check(problem)
-    quantile, space = fit.require_errors("A profile").quantile, problem.space
-    usual = [
-        name
-        for name, own in zip(space.names, space.own, strict=True)
-        if not (own and space.parameter(name).random)
-    ]
+    quantile, space = t_quantile(fit.require_errors("A profile").dof), problem.space
+    usual = [space.names[entry] for entry in np.flatnonzero(~space.latent)]
     wanted = [parameters] if isinstance(parameters, str) else parameters or usual
-    names = [one_of("free parameter", name, space.names) for name in wanted]
+    names = [one_of("free parameter", name, space.exact.names) for name in wanted]
     traced = [space.names.index(name) for name in names]
     piece = (
         max(1, _JACOBIAN_NUMBERS // (2 * problem.bound.rows * len(space.sizes)))
@@ -66,7 +62,7 @@ def profile(fit: Fit, parameters: Sequence[str] | None = None, *, jobs: int | No
         else 1
     )
     pieces = [traced[first : first + piece] for first in range(0, len(traced), piece)]
-    with running(jobs=jobs):
+    with analysing(fit, jobs):
         answers = run_tasks("profiles", {str(each): partial(_trace, fit, each) for each in pieces})
 
     found: dict[str, Json] = {}
@@ -176,7 +172,7 @@ def _trace(fit: Fit, entries: list[int]) -> Json:
             linear,
             tolerance=1e-7 / objective.rows,
             iterations=300,
-            damping=1e-9 if space.random else 1e-4,
+            damping=1e-9 if space.latent.any() else 1e-4,
         )
         for _ in range(_STEPS):
             walking = [side for side in sides if side.end is None and side.open is None]
@@ -227,25 +223,28 @@ def _noises(fit: Fit) -> Array:
     Where its interval is wider than the loss alone says, as with errors by group, this is as much larger.
     """
     uncertainty = fit.require_errors("A profile")
-    local = uncertainty.most_likely
-    plain = local.information().entries.error if fit.problem.weighs else uncertainty.information.entries.error
-    noise = uncertainty.entries.reach / uncertainty.quantile / plain
-    stiffness = np.mean([own.stiffness(*pair) for own, *pair in local.weighting.parts(local.predicted)])
-    noise = np.where(np.isfinite(noise), noise, uncertainty.noise) * math.sqrt(stiffness)
-    return np.asarray(np.maximum(noise, max(1e-12 * local.level, 1e-150)))
+    fitted = uncertainty.fitted
+    noise = uncertainty.entries.reach / t_quantile(uncertainty.dof) / fitted.information().entries.error
+    parts = fitted.likelihood.parts(fitted.predicted)
+    stiffness = np.mean([own.family.stiffness(own.standardised(predicted)) for own, predicted in parts])
+    # An entry that has no error is judged by the largest widening that another has.
+    widening = np.nanmax(np.append(uncertainty.entries.stderr / uncertainty.entries.independent, 1))
+    noise = np.where(np.isfinite(noise), noise, uncertainty.dispersion * widening) * math.sqrt(stiffness)
+    return np.asarray(np.maximum(noise, max(1e-12 * fitted.level, 1e-150)))
 
 
 def _side(fit: Fit, entry: int, sign: int, noise: float) -> _Side:
     space, x, uncertainty = fit.problem.space, fit.solution.x, fit.require_errors("A profile")
     size = float(space.magnitude(x)[entry])
     room = float((space.upper[entry] - x[entry]) if sign > 0 else (x[entry] - space.lower[entry]))
-    error = float(noise * uncertainty.information.entries.error[entry])
+    error = float(noise / uncertainty.dispersion * uncertainty.information.entries.error[entry])
+    quantile = t_quantile(uncertainty.dof)
     covariance = uncertainty.information.entries.times(1.0 * (np.arange(len(x)) == entry))
     heading = sign * covariance / covariance[entry] if error > 0 else np.zeros(len(x))
-    first = min(0.3 * uncertainty.quantile * error, size) if error > 0 else 0.1 * size
+    first = min(0.3 * quantile * error, size) if error > 0 else 0.1 * size
     horizon = 50.0 if space.log[entry] else 1e6 * max(size, error if error > 0 else 0)
     typical = float(space.typical[entry])
-    side = _Side(entry, sign, uncertainty.quantile, room, horizon, typical, min(first, room), x, heading)
+    side = _Side(entry, sign, quantile, room, horizon, typical, min(first, room), x, heading)
     if fit.estimates.sides.get(space.names[entry]) == ("upper" if sign > 0 else "lower"):
         side.open = "it reaches its bound"
     return side
@@ -284,8 +283,8 @@ def _notices(found: dict[str, Json]) -> Iterator[Notice]:
     if any(each.get("better_fit") for each in found.values()):
         yield Notice(
             "better-fit-found",
-            'Profiling came upon a better fit than the one reported. Fit again with the driver "auto", '
-            "another seed or a larger budget.",
+            "Profiling came upon a better fit than the one reported.",
+            'Fit again with the driver "auto", another seed or a larger budget.',
         )
     if failed := [name for name, each in found.items() if each.get("error")]:
         yield Notice(
@@ -295,12 +294,12 @@ def _notices(found: dict[str, Json]) -> Iterator[Notice]:
         yield Notice(
             "profile-at-bound",
             f"The bounds of {listing(holding)} help to close the interval of "
-            f"{listing(name for name, each in found.items() if each.get('held_by'))}. Unless those bounds "
-            "are physical it is too narrow, so widen them.",
+            f"{listing(name for name, each in found.items() if each.get('held_by'))}.",
+            "Widen those bounds, unless they are physical.",
         )
     if rough := [name for name, each in found.items() if not each.get("converged", True)]:
         yield Notice(
             "unconverged-profile",
-            f"Some refits for {listing(rough)} did not converge, so the interval may be too narrow. "
+            f"Some refits for {listing(rough)} did not converge.",
             "Fix the parameters that are weakly determined.",
         )

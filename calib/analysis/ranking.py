@@ -1,22 +1,26 @@
 """Ranking variants, and judging whether the best one's lead is clear."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Literal
 
 import numpy as np
 
 from calib.common.arrays import Array
+from calib.common.checks import one_of
 from calib.common.notices import Notice
 from calib.common.wording import listing
 from calib.inference.goodness_of_fit import t_quantile
 from calib.problem.problem import Problem
+from calib.schema.analyses import FoldRecord, ValidationRecord
 from calib.schema.fit import FitRecord
 from calib.schema.parts import ScoresRecord
-from calib.schema.result import Criterion, LeadRecord, TallyRecord
+from calib.schema.result import ComparisonRecord, Criterion, LeadRecord, TallyRecord
 
 # Models within this much AICc of each other are level (Burnham & Anderson 2002).
 _LEVEL_AICC = 2
+# A needless term leads by this much in about one case in two hundred.
+_CLEAR_AICC = 6
 
 
 def criterion(entries: Mapping[str, FitRecord]) -> Criterion:
@@ -52,59 +56,79 @@ def _error(entry: FitRecord, key: Literal["mae", "rmse"]) -> float | None:
     return float(math.prod((each[key] or 0) ** (each["n"] / entry["statistics"]["n"]) for each in outputs))
 
 
-def lead(best: FitRecord, other: FitRecord) -> LeadRecord:
-    """The best variant's lead, fold by fold."""
-    in_rmse, in_score = (_leads(best, other, key) for key in ("rmse", "score"))
-    mean, stderr = _mean(in_rmse)
-    score, doubt = _mean(in_score)
-    validations = [entry["validation"] for entry in (best, other) if "validation" in entry]
-    sound = all(fold["status"] != "budget" for each in validations for fold in each["folds"]) and not any(
-        notice["code"] == "folds-split-specimens" for each in validations[:1] for notice in each["warnings"]
-    )
-    ours, theirs = best["statistics"]["aicc"], other["statistics"]["aicc"]
-    found = LeadRecord(
-        mean=mean,
-        stderr=stderr,
-        clear=sound
-        and score is not None
-        and doubt is not None
-        and score > t_quantile(len(in_score) - 1) * doubt,
-        folds=len(in_score),
-        aicc=None if ours is None or theirs is None else theirs - ours,
-    )
-    if "each" in best and "each" in other:
-        pairs = [
-            (own["statistics"]["aicc"], other["each"][name]["statistics"]["aicc"])
-            for name, own in best["each"].items()
-            if name in other["each"]
-        ]
-        gaps = np.array(
-            [second - first for first, second in pairs if first is not None and second is not None]
+def lead_between(comparison: ComparisonRecord, first: str, second: str) -> LeadRecord:
+    """The lead of any variant over any other. It is negative, and never clear, if that is behind."""
+    fits = comparison["fits"]
+    ahead, behind = (fits[one_of("variant", name, fits)] for name in (first, second))
+    ours, theirs = ahead["statistics"]["aicc"], behind["statistics"]["aicc"]
+    aicc = None if ours is None or theirs is None else theirs - ours
+    record = LeadRecord(mean=None, stderr=None, clear=False, folds=0, aicc=aicc)
+    if "validation" in ahead and "validation" in behind:
+        record = _held_out_lead(ahead["validation"], behind["validation"], aicc)
+    elif comparison["ranked_by"] == "aicc" and aicc is not None:
+        is_fair = all(notice["code"] != "aicc-not-comparable" for notice in comparison["warnings"])
+        record["clear"] = (
+            is_fair and aicc > _CLEAR_AICC and ahead["status"] == behind["status"] == "converged"
         )
-        better, worse = int(np.sum(gaps > _LEVEL_AICC)), int(np.sum(gaps < -_LEVEL_AICC))
-        found["each"] = TallyRecord(better=better, level=len(gaps) - better - worse, worse=worse)
-    return found
+    if "each" in ahead and "each" in behind:
+        record["each"] = _tally(ahead["each"], behind["each"])
+    return record
 
 
-def _leads(best: FitRecord, other: FitRecord, key: Literal["rmse", "score"]) -> Array:
-    folds = (
-        [fold.get(key) for fold in each["validation"]["folds"]] if "validation" in each else []
-        for each in (best, other)
-    )
-    pairs = np.array([pair for pair in zip(*folds, strict=False) if None not in pair], dtype=float).reshape(
-        -1, 2
-    )
+def _held_out_lead(ahead: ValidationRecord, behind: ValidationRecord, aicc: float | None) -> LeadRecord:
+    """That in the pooled score, with the error of its logarithm from leaving out one fold at a time."""
+    pairs = [
+        pair
+        for pair in zip(ahead["folds"], behind["folds"], strict=True)
+        if all(own["outputs"] for own in pair)
+    ]
+    record = LeadRecord(mean=None, stderr=None, clear=False, folds=len(pairs), aicc=aicc)
+    if not pairs:
+        return record
+    (ours, shares), (theirs, _) = (_log_scores(folds) for folds in zip(*pairs, strict=True))
     # Variants that differ only by rounding are level.
-    level = np.isclose(pairs[:, 0], pairs[:, 1], rtol=1e-7, atol=0)
-    if len(best["statistics"]["outputs"]) > 1:
-        # Only the ratio of two geometric means is free of the outputs' units.
-        pairs = np.log(np.maximum(pairs, 1e-300))
-    return np.where(level, 0, pairs[:, 1] - pairs[:, 0])
+    ratios = np.where(np.abs(theirs - ours) < 1e-7, 0, theirs - ours)
+    record["mean"] = float(np.exp(ours[0]) * np.expm1(ratios[0]))
+    if len(pairs) < 2:
+        return record
+    doubt = math.sqrt((1 - shares) @ (ratios[1:] - ratios[0]) ** 2)
+    record["stderr"] = doubt * (record["mean"] / float(ratios[0]) if ratios[0] else float(np.exp(ours[0])))
+    # Bell and McCaffrey's degrees of freedom for a mean of unequal folds. Equal ones give their number less
+    # one.
+    pulls = shares**2 / (1 - shares)
+    dof = 1 / (shares @ shares + pulls.sum() ** 2 - pulls @ pulls)
+    is_sound = all(fold["status"] != "budget" for pair in pairs for fold in pair) and all(
+        notice["code"] != "folds-split-specimens" for notice in ahead["warnings"]
+    )
+    record["clear"] = is_sound and bool(ratios[0] > t_quantile(dof) * doubt)
+    return record
 
 
-def _mean(leads: Array) -> tuple[float | None, float | None]:
-    stderr = float(leads.std(ddof=1) / math.sqrt(len(leads))) if len(leads) > 1 else None
-    return float(leads.mean()) if len(leads) else None, stderr
+def _log_scores(folds: Sequence[FoldRecord]) -> tuple[Array, Array]:
+    """That of all the folds and then of all but each, and each fold's share of the readings."""
+    outputs = list(dict.fromkeys(name for fold in folds for name in fold["outputs"]))
+    weights, squares = np.zeros((2, len(folds), len(outputs)))
+    for row, fold in enumerate(folds):
+        for name, scored in fold["outputs"].items():
+            weights[row, outputs.index(name)] = weight = scored.get("weight", scored["n"])
+            squares[row, outputs.index(name)] = weight * scored["score"] ** 2
+    kept = 1 - np.eye(len(folds) + 1, len(folds), -1)
+    totals = kept @ weights
+    logs = np.log(np.maximum(kept @ squares, 1e-300) / np.maximum(totals, 1e-300)) / 2
+    return np.sum(totals * logs, axis=1) / np.maximum(totals.sum(axis=1), 1e-300), weights.sum(
+        axis=1
+    ) / weights.sum()
+
+
+def _tally(ahead: Mapping[str, FitRecord], behind: Mapping[str, FitRecord]) -> TallyRecord:
+    pairs = [
+        (ahead[label]["statistics"]["aicc"], behind[label]["statistics"]["aicc"])
+        for label in ahead
+        if label in behind
+    ]
+    gaps = np.array([theirs - ours for ours, theirs in pairs if ours is not None and theirs is not None])
+    better, worse = int(np.sum(gaps > _LEVEL_AICC)), int(np.sum(gaps < -_LEVEL_AICC))
+    return TallyRecord(better=better, level=len(gaps) - better - worse, worse=worse)
 
 
 def ranking_notices(problems: Mapping[str, Problem], entries: Mapping[str, FitRecord]) -> Iterator[Notice]:
@@ -120,7 +144,7 @@ def ranking_notices(problems: Mapping[str, Problem], entries: Mapping[str, FitRe
         )
         for own in noises
     }
-    robust = any(each.robust for own in noises for each in own)
+    robust = any(problem.loss != "squares" for problem in problems.values())
     parameters = [pair for problem in problems.values() for pair in problem.parameters.items()]
     random = {name for name, each in parameters if each.random}
     per_group = {name for name, each in parameters if each.per_group}
@@ -135,11 +159,13 @@ def ranking_notices(problems: Mapping[str, Problem], entries: Mapping[str, FitRe
         + (", and on their MAE where outliers swamp the RMSE." if robust else "."),
         "aicc": "Add [validate] to rank them by held-out error.",
     }
-    fallback = f"They are ranked by {ranked_by.upper()}, which favours more parameters. {remedies['aicc']}"
+    fallback = f" They are ranked by {ranked_by.upper()}, which favours more parameters."
     if found := [cause for cause, applies in causes.items() if applies]:
         yield Notice(
             "aicc-not-comparable",
-            f"AICc cannot compare the variants: {listing(found)}. {remedies.get(ranked_by, fallback)}",
+            "AICc cannot compare the variants: "
+            f"{listing(found)}.{fallback if ranked_by not in remedies else ''}",
+            remedies.get(ranked_by, remedies["aicc"]),
         )
     if unfinished := [
         f'"{name}"'
@@ -148,7 +174,7 @@ def ranking_notices(problems: Mapping[str, Problem], entries: Mapping[str, FitRe
     ]:
         yield Notice(
             "ranking-unsure",
-            f"The search did not converge for {listing(unfinished)}, so the order may change once it has. "
+            f"The search did not converge for {listing(unfinished)}, so the order may change once it has.",
             "Raise the budget, or bound the parameters.",
         )
     if (
@@ -163,7 +189,8 @@ def ranking_notices(problems: Mapping[str, Problem], entries: Mapping[str, FitRe
         yield Notice(
             "no-better-than-constant",
             "No variant beats a constant: each predicts worse than the mean of the readings would, so being "
-            "first means little. Check the units, and try another model.",
+            "first means little.",
+            "Check the units, and try another model.",
         )
 
 

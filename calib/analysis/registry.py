@@ -16,6 +16,7 @@ from calib.common.errors import InputError, located
 from calib.data.dataset import Dataset
 from calib.fitting.fitted import Fit
 from calib.prediction.column_mapping import Reading
+from calib.problem.pairs import Feature
 from calib.problem.problem import Problem
 
 LoadTable = Callable[[Any], Dataset]
@@ -35,7 +36,6 @@ class Kind:
     """``request`` gets the study's ``section`` with its seed, and gives None if that does not ask for it."""
 
     section: str
-    keys: tuple[str, ...]
     request: Callable[[Json, int, LoadTable], Request | None]
 
 
@@ -81,21 +81,16 @@ def _suggest(section: Json, seed: int, load: LoadTable) -> Request:
         table, count = load(section["candidates"]), whole("count", section.get("count", 3), 1)
 
     def check(problem: Problem) -> None:
-        Reading.of(problem).bind(problem.model, table, None, problem.group)
+        problem.refuse(Feature.SUGGEST)
+        Reading.of(problem).bind(problem.model, table, None, problem.group, problem.space.levels)
 
     return Request(check, partial(suggestion.suggest, candidates=table, count=count), table)
 
 
 ANALYSES = {
-    "bootstrap": Kind("uncertainty", ("bootstrap", "method"), _bootstrap),
-    "profile": Kind("uncertainty", ("profile",), _profile),
-    "posterior": Kind("uncertainty", ("posterior",), _posterior),
-    "sensitivity": Kind("sensitivity", ("samples",), _sensitivity),
-    "suggest": Kind("suggest", ("candidates", "count"), _suggest),
-}
-SECTIONS = {
-    kind.section: tuple(
-        key for other in ANALYSES.values() if other.section == kind.section for key in other.keys
-    )
-    for kind in ANALYSES.values()
+    "bootstrap": Kind("uncertainty", _bootstrap),
+    "profile": Kind("uncertainty", _profile),
+    "posterior": Kind("uncertainty", _posterior),
+    "sensitivity": Kind("sensitivity", _sensitivity),
+    "suggest": Kind("suggest", _suggest),
 }

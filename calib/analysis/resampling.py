@@ -1,17 +1,17 @@
 """Drawing resamples of a fit's data, and refitting them all as one batch."""
 
-import math
+from dataclasses import replace
 
 import numpy as np
 
-from calib.common.arrays import Array, codes_of
+from calib.common.arrays import Array
 from calib.common.errors import InputError
 from calib.drivers.batched_lm import Descent
 from calib.drivers.linearity import linear_parameters
 from calib.evaluation.objective import Points
-from calib.evaluation.problem_objective import ProblemObjective, Resamples
 from calib.fitting.fitted import Fit
 from calib.inference.uncertainty import Uncertainty
+from calib.likelihood.likelihood import Likelihood
 from calib.problem.problem import Problem
 from calib.schema.tasks import RefitsAnswer
 
@@ -21,34 +21,31 @@ _MOST_DIRECTIONS = 50
 def refit(fit: Fit, method: str, size: int, seed: np.random.SeedSequence) -> RefitsAnswer:
     """The refits that did not fail, with NaN for an entry that its resample does not determine."""
     resamples, points, settled, cause = resampled_fits(fit, method, size, seed)
-    if resamples.weights is not None:
-        points.x[_lost(fit.require_errors("A bootstrap"), resamples.weights)] = np.nan
+    if resamples.repeats is not None:
+        points.x[_lost(fit.require_errors("A bootstrap"), np.sqrt(resamples.repeats))] = np.nan
     usable = np.isfinite(points.cost)
-    return RefitsAnswer(x=points.x[usable], unsettled=int(np.sum(usable & ~settled)), cause=cause)
+    x = points.x[usable][:, fit.problem.space.reported]
+    return RefitsAnswer(x=x, unsettled=int(np.sum(usable & ~settled)), cause=cause)
 
 
 def resampled_fits(
     fit: Fit, method: str, size: int, seed: np.random.SeedSequence
-) -> tuple[Resamples, Points, Array, str | None]:
+) -> tuple[Likelihood, Points, Array, str | None]:
     """Some resamples, the fit to each, which of those settled, and the first cause of any failure.
 
-    The refits keep the fit's own weighting: its noises and spreads are not estimated again.
+    The refits keep the fit's own noises and spreads, which are not estimated again.
     """
-    solution, uncertainty, rng = fit.solution, fit.require_errors("A bootstrap"), np.random.default_rng(seed)
+    problem, solution, rng = fit.problem, fit.solution, np.random.default_rng(seed)
     with np.errstate(all="ignore"):
         if method == "residuals":
-            weighting, resamples = uncertainty.weighting, _new_readings(uncertainty, size, rng)
+            resamples = _new_readings(fit.require_errors("A bootstrap"), size, rng)
         else:
-            weighting, resamples = (
-                solution.weighted(fit.problem),
-                _drawn_again(fit.problem, method, size, rng),
-            )
-        plain = ProblemObjective(weighting)
+            resamples = _drawn_again(problem, solution.likelihood(problem), method, size, rng)
+        plain = solution.objective(problem)
         linear = linear_parameters(plain, plain.score(solution.x[None], solution.predicted[None]))
-        objective = ProblemObjective(weighting, resamples=resamples)
-        objective.evaluator.differences.adopt(solution.x, solution.steps)
+        objective = solution.objective(problem, resamples, resamples=True)
         # Settled means within about a hundredth of a standard error.
-        damping = 1e-9 if fit.problem.space.random else 1e-5
+        damping = 1e-9 if resamples.latents else 1e-5
         descent = Descent(objective, linear, tolerance=1e-4 / objective.rows, damping=damping)
         return resamples, *descent.run(np.tile(solution.x, (size, 1))), objective.meter.cause
 
@@ -57,57 +54,42 @@ def drawn_units(problem: Problem, method: str) -> Array:
     """For each reading, the number of the unit that is drawn. A row's outputs go together."""
     if method != "groups":
         return problem.rows.searchsorted(problem.reading_rows)
-    labels = (
-        problem.data.labels(problem.group)[problem.reading_rows] if problem.group else 0 * problem.readings
-    )
-    return np.unique(labels, return_inverse=True)[1]
+    if problem.specimens is None:
+        return np.zeros(len(problem.readings), int)
+    return np.unique(problem.data.labels(problem.specimens)[problem.reading_rows], return_inverse=True)[1]
 
 
-def _drawn_again(problem: Problem, method: str, size: int, rng: np.random.Generator) -> Resamples:
+def _drawn_again(
+    problem: Problem, likelihood: Likelihood, method: str, size: int, rng: np.random.Generator
+) -> Likelihood:
     """A row drawn three times is a row of three times the weight, so no load path is ever broken."""
-    units, penalties = drawn_units(problem, method), problem.penalties
+    units = drawn_units(problem, method)
     count = int(units.max()) + 1
-    weights = np.sqrt(rng.multinomial(count, np.full(count, 1 / count), size))
-    if not penalties:
-        return Resamples(weights=weights[:, units])
-    # A group takes its own random values with it. A prior is a reading of its own, and gets its own error.
-    levels = units[np.unique(codes_of(units)[1], return_index=True)[1]]
-    effects = [weights[:, levels] for _ in penalties.effects]
-    priors = np.ones((size, len(penalties) - penalties.priors.start))
-    weights = np.hstack([weights[:, units], *effects, priors])
-    shifts = np.hstack([0 * weights[:, : weights.shape[1] - priors.shape[1]], rng.normal(size=priors.shape)])
-    return Resamples(weights=weights, shifts=shifts)
+    drawn = rng.multinomial(count, np.full(count, 1 / count), size)
+    # A group or a row takes its latent values with it.
+    owners = np.zeros(len(problem.space.names), int)
+    for parameter in {
+        problem.space.owner[entries[0]] for latent in likelihood.latents for entries in latent.entries
+    }:
+        owners[problem.bound.structure.index[parameter]] = units
+    priors = likelihood.blocks[-1]
+    repeats = drawn[:, np.append(units, owners[likelihood.penalised_entries()])]
+    repeats[:, priors] = 1
+    offset = np.tile(np.zeros(likelihood.rows) if likelihood.offset is None else likelihood.offset, (size, 1))
+    # A prior is a reading of its own, and gets its own error.
+    offset[:, priors] += rng.normal(size=(size, len(likelihood.priors)))
+    return replace(likelihood, repeats=repeats, offset=offset)
 
 
-def _new_readings(uncertainty: Uncertainty, size: int, rng: np.random.Generator) -> Resamples:
-    problem, local, found = uncertainty.problem, uncertainty.local, []
-    for place, (noise, predicted, _) in zip(
-        problem.places, local.weighting.parts(local.predicted), strict=True
-    ):
-        shape = size, len(predicted)
-        if noise.residual.deviance:
-            found.append(noise.residual.draw(np.broadcast_to(predicted, shape), rng))
-            continue
-        pool = local.residuals[place]
-        # Outliers and relative residuals have a mean that is no error, and removing it would shift every
-        # refit.
-        pool = pool if noise.robust or noise.residual.name == "relative" else pool - pool.mean()
-        # The residuals are inflated by as much as fitting has shrunk them.
-        spare = np.sum(1 - uncertainty.basis.variance[place]) if problem.weighs else uncertainty.dof
-        drawn = (
-            rng.normal(size=shape) if noise.known else rng.choice(pool * math.sqrt(len(pool) / spare), shape)
-        )
-        found.append(noise.readings(predicted, drawn))
-        if np.isnan(found[-1]).all():
-            raise InputError(f'{noise.residual.name} residuals cannot be resampled. Use method = "rows".')
-    if not problem.penalties:
-        return Resamples(observed=np.hstack(found))
-    # Penalties too are centred on the fit and given new errors, which is exact for a linear model.
-    shifts = np.zeros((size, len(local.residuals)))
-    shifts[:, problem.bound.rows :] = (
-        rng.normal(size=(size, len(problem.penalties))) - local.residuals[problem.bound.rows :]
+def _new_readings(uncertainty: Uncertainty, size: int, rng: np.random.Generator) -> Likelihood:
+    local = uncertainty.local
+    resamples = uncertainty.likelihood.simulate(
+        local.x, local.predicted, uncertainty.basis.variance, size, rng
     )
-    return Resamples(observed=np.hstack(found), shifts=shifts)
+    for noise in resamples.noises:
+        if np.isnan(noise.observed).all():
+            raise InputError(f'{noise.residual.name} residuals cannot be resampled. Use method = "rows".')
+    return resamples
 
 
 def _lost(uncertainty: Uncertainty, weights: Array) -> Array:

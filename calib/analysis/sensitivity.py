@@ -12,6 +12,7 @@ from calib.analysis.outcome import Analysis, marked
 from calib.common.arrays import Array, Json
 from calib.common.checks import whole
 from calib.common.errors import FitError, InputError
+from calib.common.limits import SENSITIVITY_SAMPLES
 from calib.common.notices import Notice
 from calib.common.wording import counted, listing
 from calib.evaluation.evaluator import Evaluator
@@ -70,6 +71,7 @@ def sensitivity(
     from scipy.stats import qmc
 
     check(expect(Problem, problem), samples)
+    problem = problem.with_exact_inputs()
     rng, names = np.random.default_rng(whole("seed", seed, 0)), problem.space.free
     cube = qmc.Sobol(2 * len(names), rng=rng).random_base2((samples - 1).bit_length())
     with running(jobs=jobs), one_thread(), np.errstate(all="ignore"):
@@ -122,7 +124,7 @@ def sensitivity(
 
 
 def check(problem: Problem, samples: int = 8192) -> None:
-    whole("samples", samples, _FEWEST_POINTS)
+    whole("samples", samples, _FEWEST_POINTS, SENSITIVITY_SAMPLES)
     space = problem.space
     if not space.free:
         raise InputError("every parameter is fixed, so nothing can vary. Free one.")
@@ -174,7 +176,7 @@ class _Outputs:
 
     def __call__(self, cube: Array) -> Array:
         problem, space = self._problem, self._problem.space
-        parameters = np.array([space.free.index(name) for name in (*space.free, *space.random)])
+        parameters = np.array([space.free.index(name) for name in (*space.free, *space.centres)])
         x = space.lower + cube[:, parameters[space.owner]] * (space.upper - space.lower)
         pieces = np.array_split(x, 1 + len(x) * self.evaluator.bound.rows // 5_000_000)
         values = np.concatenate([self.evaluator.predict(piece)[:, self._columns] for piece in pieces])

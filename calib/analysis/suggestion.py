@@ -1,6 +1,7 @@
 """The next test: which of those that could be run would add most to what the data determine."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from calib.analysis.outcome import Analysis, marked
 from calib.common.arrays import Array, Json, codes_of, rows_by_code
 from calib.common.checks import whole
 from calib.common.errors import InputError
+from calib.common.limits import SUGGESTIONS
 from calib.common.notices import Notice
 from calib.common.wording import counted, listing
 from calib.data.dataset import Data, as_dataset
@@ -18,11 +20,13 @@ from calib.fitting.fitted import Fit
 from calib.fitting.fitting import expect
 from calib.inference.information import Information
 from calib.inference.uncertainty import Uncertainty
+from calib.likelihood.likelihood import Likelihood
 from calib.modelling.binding import Binding
 from calib.noise.serial import Serial
 from calib.prediction.new_rows import NewRows
 from calib.problem.block_jacobian import Structure
-from calib.problem.penalties import Penalties
+from calib.problem.pairs import Feature
+from calib.problem.penalties import effects_of, priors_of
 from calib.problem.response import positions
 from calib.running.blas import computing
 from calib.running.context import running
@@ -60,7 +64,8 @@ def suggest(fit: Fit, candidates: Data, count: int = 3, *, jobs: int | None = No
     Returns:
         The ``Suggestions``, best first.
     """
-    problem, count = expect(Fit, fit).problem, whole("count", count, 1)
+    problem, count = expect(Fit, fit).problem, whole("count", count, 1, SUGGESTIONS)
+    problem.refuse(Feature.SUGGEST)
     if not problem.space.names or not fit.uncertainty:
         raise InputError("suggestions need a finished fit with a free parameter. See the fit's warnings.")
     with running(jobs=jobs), computing():
@@ -82,12 +87,18 @@ def suggest(fit: Fit, candidates: Data, count: int = 3, *, jobs: int | None = No
             return (information.rank, float(np.log(singular[: information.rank]).sum())), information, matrix
 
         # The groups' random values are no parameters to determine.
-        hidden = problem.penalties.priors.start
+        hidden = int(problem.space.latent.sum())
         chosen, before = list[Json](), fit.uncertainty.information
         while tests and len(chosen) < count:
             name = max(tests, key=lambda each: with_test(each)[0])
             _, after, known = with_test(name)
-            chosen.append({"name": name, "rows": tests.pop(name)[0], **_gain(fit, before, after, hidden)})
+            chosen.append(
+                {
+                    "name": name,
+                    "rows": tests.pop(name)[0],
+                    **_gain(fit, fit.uncertainty, before, after, hidden),
+                }
+            )
             before = after
     content = {
         "rank": fit.uncertainty.information.rank - hidden,
@@ -129,31 +140,32 @@ def _tests(
     slopes, errors = rows.slopes(predicted[usable], weights[usable])
     slopes = _decorrelated(fit, uncertainty, rows, codes, slopes * weights[usable])
     structure = rows.bound.structure
-    matrix = structure.matrix(np.vstack([slopes, np.zeros((len(space.random), len(places)))]))
+    matrix = structure.matrix(np.vstack([slopes, np.zeros((len(space.centres), len(places)))]))
     matrix = matrix.toarray() if structure.grouped else matrix
     # A new group's own values come with penalties of their own.
-    penalties, spreads = Penalties(space), uncertainty.weighting.spreads
-    further = space.structure({key: penalties.levels(key) for key in space.levels}).matrix(
-        penalties.jacobian(rows.x[None], spreads)[0]
-    )
+    effects = [replace(effects_of(space, own.names), root=own.root) for own in uncertainty.likelihood.effects]
+    penalties = Likelihood((), tuple(effects), priors_of(space), space.owner)
+    entries = penalties.penalised_entries()
+    codes_of_entries = {column: space.levels_in(column)[entries] for column in space.levels}
+    further = space.structure(codes_of_entries).matrix(penalties.penalty_jacobian(rows.x[None])[0])
     further = further.toarray() if structure.grouped else further
     tests = {}
     for name, at in zip(names, rows_by_code(codes), strict=True):
-        own = np.vstack([matrix[at], further[(rows.new & matrix[at].any(axis=0))[penalties.entries]]])
+        own = np.vstack([matrix[at], further[(rows.new & matrix[at].any(axis=0))[entries]]])
         tests[name] = np.unique(places[at]), _beyond(own[:, ~rows.new], own[:, rows.new & own.any(axis=0)])
-    return tests, np.append(errors, np.zeros(len(space.random)))[structure.owner][~rows.new], notices
+    return tests, np.append(errors, np.zeros(len(space.centres)))[structure.owner][~rows.new], notices
 
 
 def _scatters(fit: Fit, uncertainty: Uncertainty, binding: Binding, predicted: Array) -> Array:
     """Each reading's scatter in the units of the fit's Jacobian, and NaN for an output that is not scored."""
-    noises = {
-        each.output: noise
-        for each, noise in zip(fit.problem.responses, uncertainty.weighting.noises, strict=True)
-    }
+    noises = {noise.output: noise for noise in uncertainty.likelihood.noises}
     names = fit.problem.model.output_names
     return np.concatenate(
         [
-            noises[name].sd * fit.predictor.sigmas(name, binding, own)[0] * np.abs(own) ** noises[name].power
+            noises[name].sd
+            * fit.predictor.sigmas(name, binding, own)[0]
+            * noises[name].growth(own)
+            * np.ones(len(own))
             if name in noises
             else own * np.nan
             for name, own in zip(names, np.split(predicted, len(names)), strict=True)
@@ -164,7 +176,7 @@ def _scatters(fit: Fit, uncertainty: Uncertainty, binding: Binding, predicted: A
 def _decorrelated(fit: Fit, uncertainty: Uncertainty, rows: NewRows, tests: Array, slopes: Array) -> Array:
     binding, names = rows.bound.binding, fit.problem.model.output_names
     outputs, places = np.divmod(rows.bound.scored, len(binding.rows))
-    for response, noise in zip(fit.problem.responses, uncertainty.weighting.noises, strict=True):
+    for response, noise in zip(fit.problem.responses, uncertainty.likelihood.noises, strict=True):
         if noise.serial and response.along and (own := outputs == names.index(response.output)).any():
             serial = Serial(tests[own], positions(binding, response.along)[places[own]])
             if not (serial.distances > 0).all():
@@ -183,15 +195,14 @@ def _beyond(matrix: Array, own: Array) -> Array:
     return np.asarray(left * (np.linalg.norm(left, axis=0) > FAINT * np.linalg.norm(matrix, axis=0)))
 
 
-def _gain(fit: Fit, before: Information, after: Information, hidden: int) -> Json:
+def _gain(fit: Fit, uncertainty: Uncertainty, before: Information, after: Information, hidden: int) -> Json:
     space, old, new = fit.problem.space, before.entries.error, after.entries.error
-    known = fit.uncertainty.entries if fit.uncertainty else None
-    # Errors by group are taken to keep their ratio to the textbook's.
-    widened = np.where(known.by_groups, known.stderr / known.independent, 1) if known else 1
+    # The errors are taken to keep their ratio to those that the information alone gives.
+    ratios = uncertainty.entries.stderr / uncertainty.information.entries.error
+    widened = np.where(np.isfinite(ratios), ratios, np.nanmax(np.append(ratios, 1)))
     errors = (
         new
-        * fit.predictor.precision.noise
-        * widened
+        * (widened if uncertainty.has_noise else np.nan)
         * np.where(space.log, np.exp(fit.solution.x * space.log), 1)
     )
     expected = {space.names[entry]: float(errors[entry]) for entry in np.flatnonzero(np.isfinite(new))}
@@ -200,7 +211,9 @@ def _gain(fit: Fit, before: Information, after: Information, hidden: int) -> Jso
         space.names[entry]: float(new[entry] / old[entry]) for entry in np.flatnonzero(new < 0.95 * old)
     }
     weak = [name for name in settles if expected[name] > abs(fit.values[name]) / 2]
-    phrases = [f"raises the rank to {after.rank - hidden}"] if after.rank > before.rank else []
+    phrases = (
+        [f"raises the combinations determined to {after.rank - hidden}"] if after.rank > before.rank else []
+    )
     if firm := [name for name in settles if name not in weak]:
         phrases.append(f"settles {listing(firm, most=5)}")
     if weak:
@@ -224,6 +237,6 @@ def _left(fit: Fit, final: Information) -> Iterator[Notice]:
         yield Notice(
             "still-undetermined",
             f"With these tests the data would fix {counted(final.rank, 'combination')} of {len(names)}, "
-            f"leaving {listing(loose)} undetermined. Ask for more tests, offer more varied ones, or fix "
-            "parameters.",
+            f"leaving {listing(loose)} undetermined.",
+            "Ask for more tests, offer more varied ones, or fix parameters.",
         )

@@ -133,7 +133,7 @@ def check_sweep(model: Model, grid: object, **options: Any) -> int:
             )
         if options.get("least") is not None:
             one_of("input for least,", options["least"], axes)
-        if has_history(model) and (
+        if has_history(model.grouped_by(None)) and (
             len(axes) + (len(options.get("cases") or ()) > 1) > 1 or options.get("least")
         ):
             raise InputError(

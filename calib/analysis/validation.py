@@ -7,27 +7,26 @@ from typing import Any, cast
 
 import numpy as np
 
-from calib.analysis.folds import Plan, refuse_leaks, split_specimens
+from calib.analysis.folds import Plan, Split, refuse_leaks, split_specimens
 from calib.analysis.outcome import Analysis, marked
-from calib.common.arrays import Array, Json, read_only
-from calib.common.errors import FitError, InputError
+from calib.common.arrays import Array, Json, Key, read_only
+from calib.common.errors import FitError
 from calib.common.notices import Notice
 from calib.common.wording import counted, listing
 from calib.evaluation.evaluator import Evaluator
 from calib.fitting.fitted import Fit
 from calib.fitting.fitting import expect
 from calib.fitting.plot_data import thinned
-from calib.fitting.solving import Settings, solve
+from calib.fitting.runner import Job, Runner, failure_kind
+from calib.fitting.solving import Settings
 from calib.inference.goodness_of_fit import pooled, scores
-from calib.inference.likelihood import Linearised
+from calib.inference.linearised import Linearised
 from calib.noise.noise import Noise
 from calib.prediction.new_rows import NewRows
 from calib.problem.problem import Problem
 from calib.problem.response import Response
-from calib.problem.weighting import Weighting
 from calib.running.blas import computing
-from calib.running.context import running
-from calib.running.tasks import Task, run_tasks
+from calib.running.context import filed_under, running
 from calib.running.workers import Failure
 from calib.schema.analyses import ValidationRecord
 from calib.schema.tasks import FoldAnswer
@@ -69,7 +68,7 @@ def cross_validate(
     *,
     folds: str | int | None = None,
     holdout: Sequence[object] | None = None,
-    by: str | None = None,
+    by: Key | None = None,
     driver: str = "auto",
     seed: int = 0,
     budget: int | None = None,
@@ -81,7 +80,8 @@ def cross_validate(
     Args:
         problem: The model on its data.
         folds: "groups" to leave out one group at a time, or a number of folds that keep groups whole. By
-            default groups are left out, or five folds of rows if there are none.
+            default groups are left out, or five folds of rows if there are none. Where neighbouring rows
+            err alike, those are stretches of the curve.
         holdout: In place of ``folds``, the groups of a single fold.
         by: The column to split by, if not the problem's group.
         driver: As for ``fit``.
@@ -97,60 +97,80 @@ def cross_validate(
     split = plan.split(expect(Problem, problem), seed)
     refuse_leaks(problem, split)
     with running(jobs=jobs):
-        answers = run_tasks("folds", fold_tasks(problem, settings, split))
-    return validation_of(problem, problem, plan, split, answers)
+        if split.column is None:
+            whole = Runner("fits", {"": Job(problem, settings)})
+            whole.run()
+            split = split.for_fits(problem, list(whole.fits().values()))
+        outcomes = run_folds(split, {"": fold_jobs(problem, settings, split)})[""]
+    return validation_of(problem, problem, split, outcomes)
 
 
-def fold_tasks(problem: Problem, settings: Settings, split: Mapping[str, Array]) -> dict[str, Task]:
+def fold_jobs(problem: Problem, settings: Settings, split: Split) -> dict[str, Job]:
     # A lone fold draws the numbers that a plain fit draws, so that it equals the fit to the other rows.
-    streams = [(number,) if len(split) > 1 else () for number in range(len(split))]
     return {
-        name: partial(_fold, problem, settings, held, stream)
-        for (name, held), stream in zip(split.items(), streams, strict=True)
+        name: Job(
+            problem,
+            settings,
+            (number,) if len(split.folds) > 1 else (),
+            ~held,
+            then=partial(held_out, problem, held),
+        )
+        for number, (name, held) in enumerate(split.folds.items())
     }
 
 
-def _fold(problem: Problem, settings: Settings, held: Array, stream: tuple[int, ...]) -> FoldAnswer:
-    training = problem.take(~held)
-    training.check()
-    return held_out(Fit(training, settings, solve(training, settings, stream)), problem, held)
+def run_folds(split: Split, jobs: Mapping[str, Mapping[str, Job]]) -> dict[str, dict[str, Any]]:
+    """For each variant and each of its folds, the answer or the failure."""
+    runner = Runner(
+        "folds", {repr((name, fold)): job for name, own in jobs.items() for fold, job in own.items()}
+    )
+    with filed_under(*split.scope):
+        runner.run()
+    outcomes = runner.answers | runner.failures
+    return {name: {fold: outcomes[repr((name, fold))] for fold in own} for name, own in jobs.items()}
 
 
-def held_out(fit: Fit, whole: Problem, held: Array) -> FoldAnswer:
+def held_out(whole: Problem, held: Array, fit: Fit) -> FoldAnswer:
     """A fit's predictions for the readings of the whole problem that were kept from it."""
     unseen, solution, space = whole.take(held), fit.solution, fit.problem.space
-    rows = NewRows.of(space, solution.x, unseen.binding, whole.group, unseen.bound.scored)
-    evaluator, plain, undetermined = Evaluator(rows.bound), Weighting.of(unseen), 0
+    x, likelihood = solution.x[space.reported], solution.likelihood(fit.problem)
+    rows = NewRows.of(space.exact, x, unseen.binding, whole.group, unseen.bound.scored)
+    evaluator, undetermined = Evaluator(rows.bound), 0
     with computing():
         predicted = evaluator.predict(rows.x[None])[0]
-        failed = ~np.isfinite(plain.each(Noise.whitened, predicted))
+        failed = ~np.isfinite(unseen.likelihood.across(Noise.standardised, predicted))
         if failed.any():
             cause = evaluator.meter.cause or f"{predicted[failed][0]:g} has no residual on its scale"
             raise FitError(f"no prediction for {rows.bound.place(int(failed.argmax()))}: {cause}.")
         if solution.slopes is not None:
-            weighting = solution.weighted(fit.problem)
-            information = Linearised(
-                weighting, solution.x, solution.predicted, solution.slopes, solution.slope_errors
-            ).information()
+            local = Linearised(
+                fit.problem,
+                likelihood,
+                solution.x,
+                solution.predicted,
+                solution.slopes,
+                solution.slope_errors,
+            )
+            information = local.information()
             if information.rank < len(solution.x):
-                slopes = rows.slopes(predicted, plain.each(Noise.information, predicted))[0]
+                slopes = rows.slopes(predicted, unseen.likelihood.across(Noise.information, predicted))[0]
+                information = information.of_shared(space.reported) if space.inputs else information
                 undetermined = int(rows.loadings(information, slopes).undetermined.sum())
     values = {
-        name: float(each[0])
-        for name, each in space.named(solution.x[None]).items()
+        name: float(own[0])
+        for name, own in space.named(solution.x[None]).items()
         if name in space.parameters or not space.parameter(name).random
     }
-    spreads = zip(space.random, solution.weighting["spreads"], solution.weighting["vanished"], strict=True)
-    values |= {f"sd({name})": 0.0 if vanished else spread for name, spread, vanished in spreads}
+    values |= {
+        name: float(value) for latent in likelihood.effects for name, value in latent.spreads().items()
+    }
     return FoldAnswer(predicted=predicted, values=values, status=fit.status, undetermined=undetermined)
 
 
-def validation_of(
-    problem: Problem, judge: Problem, plan: Plan, split: Mapping[str, Array], answers: Mapping[str, Any]
-) -> Validation:
-    """``judge`` has the same readings, and its sigmas weigh the score."""
+def validation_of(problem: Problem, judge: Problem, split: Split, answers: Mapping[str, Any]) -> Validation:
+    """``judge`` has the same readings, and its sigmas and weights weigh the score."""
     predicted, folds = np.full(len(problem.readings), np.nan), []
-    for name, held in split.items():
+    for name, held in split.folds.items():
         answer, readings = answers[name], held[problem.rows.searchsorted(problem.reading_rows)]
         fold = {"name": name, "n": int(readings.sum())}
         if isinstance(answer, Failure):
@@ -161,70 +181,76 @@ def validation_of(
             predicted[readings] = answer["predicted"]
             rest = {key: value for key, value in answer.items() if key != "predicted"}
             folds.append({**fold, **_together(problem, _scores(problem, judge, predicted, readings)), **rest})
-    scored, column = np.isfinite(predicted), plan.column(problem)
+    scored = np.isfinite(predicted)
     if not scored.any():
         first = next(iter(answers.values()))
-        raise (InputError if first.bad_input else FitError)(f"every fold failed. The first: {first.message}")
+        raise failure_kind(answers)(f"every fold failed. The first: {first.message}")
     by_output = _scores(problem, judge, predicted, scored)
     for response, place in zip(problem.responses, problem.places, strict=True):
         if response.output in by_output:
-            by_output[response.output] |= _drawn(problem, response, predicted[place], column)
+            by_output[response.output] |= _drawn(problem, response, predicted[place], split.labels)
     content = {
         **_together(problem, by_output),
         "n": int(scored.sum()),
         "complete": all(fold["status"] != "failed" for fold in folds),
-        "scheme": "holdout" if plan.holdout else "folds" if next(iter(split)) == "fold 1" else "groups",
-        "by": column,
+        "scheme": split.scheme,
+        "by": split.column,
         "folds": folds,
         "warnings": [
             *marked(problem.data.synthetic),
-            *_notices(folds),
-            *(() if column else split_specimens(problem, predicted)),
+            *_notices(folds, split),
+            *(() if split.column or split.along else split_specimens(problem, predicted)),
         ],
     }
     return Validation(content, problem, predicted)
 
 
 def _scores(problem: Problem, judge: Problem, predicted: Array, readings: Array) -> dict[str, Json]:
-    found, sigmas = {}, {each.output: each.noise.sigma for each in judge.responses}
-    for response, place in zip(problem.responses, problem.places, strict=True):
-        if (own := readings[place]).any():
-            pair, scale = (predicted[place][own], response.observed[own]), response.noise.residual
-            sigma = sigmas[response.output] if len(sigmas) > 1 else judge.responses[0].noise.sigma
-            weighed = scale(*pair) / (1 if sigma is None else sigma[own])
-            found[response.output] = {
-                **scores(scale, *pair),
-                "n": int(own.sum()),
-                "score": math.sqrt(np.mean(weighed**2)),
-            }
-    return found
+    by_output, judges = {}, {noise.output: noise for noise in judge.likelihood.noises}
+    for noise, place in zip(problem.likelihood.noises, problem.places, strict=True):
+        if (rows := readings[place]).any():
+            held, own = noise.take(rows), predicted[place][rows]
+            judging = (judges[noise.output] if len(judges) > 1 else judge.likelihood.noises[0]).take(rows)
+            squares = (held.misfits(own) / judging.scales) ** 2
+            score = math.sqrt(np.average(squares, weights=judging.weights))
+            by_output[noise.output] = {**scores(held, own), "n": len(held), "score": score}
+            if judging.weights is not None:
+                by_output[noise.output]["weight"] = float(judging.weights.sum())
+    return by_output
 
 
 def _together(problem: Problem, by_output: Mapping[str, Json]) -> Json:
     found = list(by_output.values())
-    total = sum(each["n"] for each in found)
-    score = math.prod(each["score"] ** (each["n"] / total) for each in found)
+    weights = [output.get("weight", output["n"]) for output in found]
+    score = math.prod(
+        output["score"] ** (own / sum(weights)) for output, own in zip(found, weights, strict=True)
+    )
     lone = pooled(found if len(problem.responses) == 1 else [])
     figures = {key: value for key, value in lone.items() if key not in ("residual", "output", "points")}
     return {**figures, "score": score, "outputs": by_output}
 
 
-def _drawn(problem: Problem, response: Response, predicted: Array, column: str | None) -> Json:
+def _drawn(problem: Problem, response: Response, predicted: Array, labels: Array | None) -> Json:
     scored, output = np.flatnonzero(np.isfinite(predicted)), problem.model.columns[response.output]
-    shown = scored[thinned(response.noise.residual(predicted[scored], response.observed[scored]))]
+    shown = scored[thinned(response.noise.misfits(predicted)[scored])]
     return {
         "residual": response.noise.residual.name,
         "output": {"name": response.output, "unit": output.unit or "", "log": output.log},
         "points": {
             "row": problem.data.rows[response.rows[shown]],
-            "group": problem.data.labels(column)[response.rows[shown]] if column else [""] * len(shown),
+            "group": np.full(len(shown), "") if labels is None else labels[response.rows[shown]],
             "observed": response.observed[shown],
             "predicted": predicted[shown],
         },
     }
 
 
-def _notices(folds: list[Json]) -> Iterator[Notice]:
+def _notices(folds: list[Json], split: Split) -> Iterator[Notice]:
+    if split.along:
+        yield Notice(
+            "folds-are-stretches",
+            f"Neighbouring rows err alike, so each fold is an unbroken stretch along {split.along}.",
+        )
     if failed := [fold for fold in folds if fold["status"] == "failed"]:
         yield Notice(
             "failed-folds",
@@ -235,12 +261,13 @@ def _notices(folds: list[Json]) -> Iterator[Notice]:
         yield Notice(
             "unconverged-folds",
             f"The fit without {listing(unfinished, most=5)} did not converge, which may raise the held-out "
-            "error. Raise the budget, or bound the parameters.",
+            "error.",
+            "Raise the budget, or bound the parameters.",
         )
     if loose := [fold["name"] for fold in folds if fold.get("undetermined")]:
         yield Notice(
             "undetermined-held-out",
             f"Holding out {listing(loose, most=5)} leaves data that do not determine some of those "
-            "predictions, so part of the held-out error is luck. Fix the undetermined parameters, or add "
-            "tests.",
+            "predictions, so part of the held-out error is luck.",
+            "Fix the undetermined parameters, or add tests.",
         )

@@ -1,8 +1,8 @@
 """Array types and the helpers that every layer needs."""
 
 import math
-from collections.abc import Mapping
-from typing import Any, TypeAlias
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 Arrays: TypeAlias = Mapping[str, Array]
 Json: TypeAlias = dict[str, Any]
+# A column that names groups, or several that do so together.
+Key: TypeAlias = str | Sequence[str]
+T = TypeVar("T")
 
 
 def read_only(values: Any) -> Array:
@@ -17,6 +20,11 @@ def read_only(values: Any) -> Array:
     array: Array = np.array(values)
     array.flags.writeable = False
     return array
+
+
+def selected(value: T, members: Array) -> T:
+    """Some members' rows of what has a row for each member of a batch. What they all share is kept."""
+    return cast(T, value[members]) if isinstance(value, np.ndarray) and value.ndim > 1 else value
 
 
 def rows_by_code(codes: Array) -> list[Array]:

@@ -111,7 +111,7 @@ def catalogue() -> dict[str, Meaning]:
 SYNTHETIC = Notice("synthetic", "These values come from synthetic data. They describe no real soil.")
 
 
-def warn(notices: Iterable[Notice]) -> None:
-    """Raise notices as Python warnings, at the line that called the public function."""
+def warn(notices: Iterable[Notice], depth: int = 1) -> None:
+    """Raise notices as Python warnings, at the line that called the public function, so many calls up."""
     for notice in notices:
-        warnings.warn(notice.message, CalibWarning, stacklevel=3)
+        warnings.warn(notice.message, CalibWarning, stacklevel=2 + depth)

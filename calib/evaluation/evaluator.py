@@ -42,7 +42,7 @@ class Evaluator:
     ) -> None:
         self.bound, self.meter, self._watch = bound, meter or Meter(), watch
         self.differences = Differences(self.predict, bound.space, bound.structure)
-        self.parameters = np.arange(len(bound.space.free))
+        self.parameters = np.arange(bound.space.modelled)
         table = bound.digest() if current().journal else ""
         self._predictions = Caller(
             f"predictions-{table}", bound.predict, (bound.rows,), batched=bound.batched
@@ -135,7 +135,7 @@ class Evaluator:
         """
         space, lengths = self.bound.space, site.norm(slopes)
         # The centres of random effects have no slopes, and stay where they are.
-        effects = np.append(lengths, np.full(len(space.random), np.inf))[space.owner]
+        effects = np.append(lengths, np.full(len(space.centres), np.inf))[space.owner]
         reach = np.fmin(site.spread() / effects, self.differences.sizes(site.x))
         step = 1e-4 * np.where(space.upper - site.x > site.x - space.lower, reach, -reach)
         found = self._supplied(site.x + np.arange(5)[:, None] * step, self.bound.supplied)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,34 +12,27 @@ from calib.common.arrays import Array
 from calib.evaluation.differences import Site
 from calib.evaluation.evaluator import BudgetSpent, Evaluator, Meter
 from calib.evaluation.objective import Points
+from calib.likelihood.likelihood import Likelihood
+from calib.modelling.declaration import Declaration
 from calib.noise.noise import Noise
-from calib.problem.weighting import Weighting
-
-
-@dataclass(frozen=True)
-class Resamples:
-    """For each member of a batch: other readings, and ``shifts`` and ``weights`` for its residuals."""
-
-    observed: Array | None = None
-    weights: Array | None = None
-    shifts: Array | None = None
+from calib.problem.problem import Problem
 
 
 class ProblemObjective:
-    """The ``Objective`` of a problem under one ``weighting``. It keeps the ``best`` point that it has seen.
+    """The ``Objective`` of a problem under one ``likelihood``. It keeps the ``best`` point that it has seen.
 
-    With ``resamples``, each vector of a batch is scored against its own ``members``' data.
+    If that is a batch of ``resamples``, each vector is scored against its own ``members``' data.
     """
 
     def __init__(
-        self, weighting: Weighting, meter: Meter | None = None, *, resamples: Resamples | None = None
+        self, problem: Problem, likelihood: Likelihood, meter: Meter | None = None, *, resamples: bool = False
     ) -> None:
-        self.weighting, self.problem, self._resamples = weighting, weighting.problem, resamples
-        self.bound, self.structure, self.box = self.problem.bound, self.problem.structure, self.problem.space
+        self.problem, self.likelihood, self._resamples = problem, likelihood, resamples
+        self.bound, self.structure, self.box = problem.bound, problem.structure, problem.space
         self.evaluator = Evaluator(self.bound, meter, None if resamples else self._watch)
         self.meter, self.costly = self.evaluator.meter, self.bound.model.costly is True
         self.parameters = np.arange(len(self.structure.sizes))
-        self.rows = self.bound.rows + len(self.problem.penalties)
+        self.rows = likelihood.rows
         self.exact = len(self.bound.supplied) == len(self.evaluator.parameters)
         self.best: Points | None = None
         self.history: list[tuple[int, float]] = []
@@ -54,28 +47,23 @@ class ProblemObjective:
         return self.score(x, predicted, members) if self._resamples else self._latest
 
     def score(self, x: Array, predicted: Array, members: Array | None = None) -> Points:
-        residuals = self.weighting.residuals(x, predicted, self._observed(members))
-        if self._resamples and self._resamples.shifts is not None:
-            residuals = residuals + self._resamples.shifts[members]
-        if self._resamples and self._resamples.weights is not None:
-            residuals = residuals * self._resamples.weights[members]
+        residuals = self._of(members).residuals(x, predicted)
         cost = np.einsum("bn,bn->b", residuals, residuals)
         return Points(x, predicted, residuals, np.fmin(cost, math.inf))
 
     def jacobian(self, points: Points, parameters: Array, members: Array | None = None) -> Array:
-        modelled = parameters[parameters < len(self.evaluator.parameters)] if self.box.random else parameters
+        likelihood = self._of(members)
+        modelled = parameters[parameters < self.box.modelled] if self.box.centres else parameters
         slopes = self.evaluator.slopes(points.x, points.predicted, modelled)
-        chain = self.weighting.each(Noise.chain, points.predicted, self._observed(members))
-        jacobian = self.weighting.jacobian(points.x, slopes, chain, parameters)
-        if self._resamples and self._resamples.weights is not None:
-            return np.asarray(jacobian * self._resamples.weights[members][:, None])
-        return jacobian
+        return likelihood.jacobian(
+            points.x, slopes, likelihood.across(Noise.slope, points.predicted), parameters
+        )
 
     def accurate_jacobian(self, point: Points, *, verify: bool = False) -> tuple[Array, Array | None]:
         slopes, errors = self.measure(point, verify=verify)
-        jacobian = self.weighting.jacobian(point.x, slopes[None], self._chain(point))[0]
-        if errors is not None and self.box.random:
-            errors = np.append(errors, np.zeros(len(self.box.random)))
+        jacobian = self.likelihood.jacobian(point.x, slopes[None], self._chain(point))[0]
+        if errors is not None and self.box.centres:
+            errors = np.append(errors, np.zeros(len(self.box.centres)))
         return jacobian, errors
 
     def measure(self, point: Points, *, verify: bool = False) -> tuple[Array, Array | None]:
@@ -109,8 +97,21 @@ class ProblemObjective:
 
     @property
     def declared_linear(self) -> Array | None:
-        affine = all(noise.is_affine for noise in self.weighting.noises)
+        affine = all(noise.is_affine for noise in self.likelihood.noises)
         return self.bound.declared_linear if affine and self.bound.model.linear else None
+
+    @cached_property
+    def seeds(self) -> Array:
+        """The model's rough estimates from the readings that are scored, as a further start."""
+        model, space = self.problem.model, self.box
+        if type(model).estimates is Declaration.estimates:
+            return np.zeros((0, len(space.start)))
+        rough = model.estimates(self.problem.model_columns())
+        names = [*space.free, *[""] * len(space.inputs), *space.centres]
+        values = np.array([rough.get(name, np.nan) for name in names], dtype=float)[space.owner]
+        values = np.where(space.log, np.log(np.where(values > 0, values, np.nan)), values)
+        seed = np.where(np.isfinite(values), np.clip(values, space.lower, space.upper), space.start)
+        return np.asarray(seed[None][: int(np.isfinite(values).any())])
 
     def landmarks(self) -> Array:
         inputs = [self.problem.binding.columns.get(name) for name in self.bound.model.inputs]
@@ -125,9 +126,9 @@ class ProblemObjective:
         outputs, rows = np.divmod(scored, len(binding.rows))
         return np.lexsort([*(each[rows] for each in inputs), self.problem.tests(binding.rows[rows]), outputs])
 
-    def reweigh(self, weighting: Weighting, points: Points) -> Points:
-        """Change the weighting, and with it every cost. Return the points scored anew, the first as best."""
-        self.weighting, self.checked = weighting, {}
+    def reweigh(self, likelihood: Likelihood, points: Points) -> Points:
+        """Change the likelihood, and with it every cost. Return the points scored anew, the first as best."""
+        self.likelihood, self.checked = likelihood, {}
         points = self.score(points.x, points.predicted)
         self.best = points[[0]]
         self.history = [(self.meter.used, float(points.cost[0]))]
@@ -136,10 +137,10 @@ class ProblemObjective:
     def on_sample(self, size: int, rng: np.random.Generator) -> "ProblemObjective":
         problem = self.problem
         # A penalty's weight is against all the readings, and not against a sample of them.
-        if len(problem) < 2 * size or problem.penalties or not problem.rowwise:
+        if len(problem) < 2 * size or self.likelihood.has_penalties or not problem.rowwise:
             return self
         part = problem.take(np.sort(rng.choice(len(problem), size, replace=False)), problem.space)
-        return ProblemObjective(Weighting.of(part, self.weighting.state()), self.meter)
+        return ProblemObjective(part, part.likelihood.restored(self.likelihood.state()), self.meter)
 
     @contextmanager
     def holding_back(self, evaluations: float) -> Iterator[None]:
@@ -157,14 +158,10 @@ class ProblemObjective:
         return site.evened(self.bound.outputs, 1e3) if len(self.problem.responses) > 1 else site
 
     def _chain(self, point: Points) -> Array:
-        return self.weighting.each(Noise.chain, point.predicted[0])
+        return self.likelihood.across(Noise.slope, point.predicted[0])
 
-    def _observed(self, members: Array | None) -> Array | None:
-        return (
-            None
-            if not self._resamples or self._resamples.observed is None
-            else self._resamples.observed[members]
-        )
+    def _of(self, members: Array | None) -> Likelihood:
+        return self.likelihood.select(members) if self._resamples and members is not None else self.likelihood
 
     def _watch(self, x: Array, predicted: Array) -> None:
         self._latest = points = self.score(x, predicted)

@@ -9,6 +9,7 @@ from calib.common.arrays import Array
 from calib.common.errors import InputError
 from calib.evaluation.differences import Differences
 from calib.evaluation.objective import Points
+from calib.noise.family import ONE
 from calib.problem.problem import Problem
 
 # A larger problem spends its time in arithmetic, which company does not make quicker.
@@ -39,8 +40,9 @@ class SideBySide:
             for name in first.bound.inputs
         }
         self._observed = np.concatenate([each.readings for each in problems])[index]
+        noises = [problem.likelihood.noises[0] for problem in problems]
         sigmas = np.concatenate(
-            [np.ones(len(each)) if each.sigma is None else each.sigma for each in problems]
+            [np.broadcast_to(noise.scales / noise.weigh(ONE), len(noise)) for noise in noises]
         )
         self._weights = (np.arange(self.rows) < lengths) / sigmas[index]
 
@@ -96,7 +98,9 @@ def _is_simple(problem: Problem) -> bool:
     rows = problem.binding.rows.shape
     return bool(
         0 < len(problem.space.names) <= len(problem) <= _MOST_ROWS
-        and not (problem.weighs or problem.structure.grouped or problem.responses[0].noise.robust)
+        and problem.likelihood.is_scale_free
+        and problem.loss == "squares"
+        and not problem.structure.grouped
         and len(problem.bound.paths) == problem.bound.rows
         and all(isinstance(each, np.ndarray) and each.shape == rows for each in problem.bound.inputs.values())
     )

@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, cast
 
-from calib.common.arrays import Array
+from calib.common.arrays import Array, Json
 from calib.evaluation.objective import Points
 from calib.evaluation.problem_objective import ProblemObjective
+from calib.likelihood.likelihood import Likelihood
 from calib.problem.problem import Problem
-from calib.problem.weighting import Weighting
 from calib.schema.fit import Status
-from calib.schema.tasks import SolutionRecord, WeightingState
+from calib.schema.tasks import LikelihoodState, SolutionRecord, migrated_solution
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Solution:
     failures: int
     cause: str | None
     cut_short: bool
-    weighting: WeightingState
+    state: LikelihoodState
     steps: Array
     history: Sequence[Sequence[float]]
     slopes: Array | None = None
@@ -54,31 +54,27 @@ class Solution:
             cause=meter.cause,
             cut_short=objective.cut_short,
             disputed=objective.disputed,
-            weighting=objective.weighting.state(),
+            state=objective.likelihood.state(),
             steps=objective.steps(x),
             history=objective.history[:: len(objective.history) // 200 + 1] + objective.history[-1:],
             **extras,
         )
 
-    def weighted(self, problem: Problem) -> Weighting:
-        """The weighting under which it is the least sum of squares."""
-        return Weighting.of(problem, self.weighting).at(self.predicted)
+    def likelihood(self, problem: Problem) -> Likelihood:
+        """The one under which it is the least sum of squares."""
+        return problem.likelihood.restored(self.state).at(self.predicted)
 
-    def objective(self, problem: Problem) -> ProblemObjective:
-        """A fresh one of which it is the optimum, with the difference steps that suited the model."""
-        objective = ProblemObjective(self.weighted(problem))
+    def objective(
+        self, problem: Problem, likelihood: Likelihood | None = None, *, resamples: bool = False
+    ) -> ProblemObjective:
+        """A fresh one, with the difference steps that suited the model. By default this is its optimum."""
+        objective = ProblemObjective(problem, likelihood or self.likelihood(problem), resamples=resamples)
         objective.evaluator.differences.adopt(self.x, self.steps)
         return objective
 
     def to_record(self) -> SolutionRecord:
-        keys = [key for key in SolutionRecord.__annotations__ if key != "scale"]
-        return cast(SolutionRecord, {key: getattr(self, key) for key in keys})
+        return cast(SolutionRecord, dict(vars(self)))
 
     @classmethod
-    def from_record(cls, record: SolutionRecord, problem: Problem) -> "Solution":
-        plain = Weighting.of(problem).state()
-        for noise in plain["noises"].values():
-            noise["robust_scale"] = record.get("scale")
-        fields: dict[str, Any] = {key: value for key, value in record.items() if key != "scale"}
-        fields.setdefault("weighting", plain)
-        return cls(**fields)
+    def from_record(cls, record: Json, problem: Problem) -> "Solution":
+        return cls(**migrated_solution(record, [response.output for response in problem.responses]))

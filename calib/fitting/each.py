@@ -2,31 +2,29 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from calib.common.arrays import Json, codes_of, rows_by_code
-from calib.common.checks import text
-from calib.common.errors import FitError, InputError, Interrupted, located
+from calib.common.arrays import Array, Json, Key, codes_of, rows_by_code
+from calib.common.errors import InputError, Interrupted, located
 from calib.common.notices import Notice
-from calib.drivers.rounds import FirstRound
-from calib.evaluation.solution import Solution
+from calib.data.dataset import Data, Dataset
 from calib.fitting.each_record import each_record, table_notices
-from calib.fitting.fitted import Fit, save_entry
+from calib.fitting.fitted import Fit, predictions_of, save_entry
 from calib.fitting.fitting import expect
 from calib.fitting.plot_data import Plot
-from calib.fitting.solving import Settings, first_rounds_together, solve
+from calib.fitting.runner import Job, Runner, failure_kind
+from calib.fitting.solving import Settings, first_rounds_together
+from calib.modelling.predictions import as_declared
+from calib.prediction.by_specimen import BySpecimen
+from calib.problem.groups import Keys
 from calib.problem.problem import Problem
 from calib.problem.settings import overlay
 from calib.running.blas import one_thread
 from calib.running.context import current, entered, running
-from calib.running.tasks import finishing
-from calib.running.workers import Failure
 from calib.schema.fit import FitRecord
-from calib.schema.tasks import SolutionRecord
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,17 +34,17 @@ if TYPE_CHECKING:
 class EachFit:
     """What ``calib.fit_each`` returns: ``fits`` and ``failures``, each by its group's label."""
 
-    def __init__(self, problem: Problem, by: str | None, settings: Settings) -> None:
-        self.problem, self.settings, self.by = problem, settings, _column(problem, by)
+    def __init__(self, problem: Problem, by: Key | None, settings: Settings) -> None:
+        self.problem, self.settings = problem, settings
+        table, self.by = _column(problem, by)
         self.fits: dict[str, Fit] = {}
         self.failures: dict[str, str] = {}
         self._problems: dict[str, Problem] = {}
-        self._bad_input = True
-        labels, codes = codes_of(problem.data.labels(self.by))
+        labels, codes = codes_of(table.labels(self.by))
         for label, rows in zip(labels, rows_by_code(codes), strict=True):
             if label and (not problem.is_part or np.isin(rows, problem.rows).any()):
                 try:
-                    self._problems[label] = _alone(problem, self.by, rows)
+                    self._problems[label] = _alone(problem, table, self.by, rows)
                 except InputError as error:
                     self.failures[label] = str(error)
 
@@ -54,6 +52,30 @@ class EachFit:
     def warnings(self) -> list[Notice]:
         """Those about the whole table. Each of the ``fits`` has its own."""
         return table_notices(self.problem, self.by, self.failures)
+
+    def predict(self, data: Data) -> Any:
+        """Predict for other rows, each by the fit of the group that it names.
+
+        Args:
+            data: A table with the model's inputs, and the column that tells the groups apart.
+
+        Returns:
+            The prediction for each row, in the model's unit.
+        """
+        return predictions_of(self.problem, self._predictor.predict(data))
+
+    def bands(self, data: "Data | None" = None) -> Any:
+        """The same with 95 % bands.
+
+        Args:
+            data: As for ``predict``. By default, the table that was fitted.
+
+        Returns:
+            The ``Bands``.
+        """
+        return as_declared(
+            self.problem.model, self._predictor.predict(self.problem.data if data is None else data)
+        )
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each group, with its values, errors, verdicts and statistics."""
@@ -94,6 +116,10 @@ class EachFit:
 
     # What follows serves studies, and is not part of the public interface.
 
+    @property
+    def _predictor(self) -> BySpecimen:
+        return BySpecimen(self.by, list(self.fits), lambda label: self.fits[label].predictor)
+
     def entry(self, plot: Plot | None) -> FitRecord:
         """Without a ``plot`` it has no series."""
         with one_thread():
@@ -108,33 +134,27 @@ class EachFit:
         """Whatever has finished is still here after an interruption."""
         with entered(replace(current(), journal=None)):
             begun = first_rounds_together(self._problems, self.settings) if self.problem.rowwise else {}
-        tasks = {
-            label: partial(_solved, each, self.settings, begun.get(label))
-            for label, each in self._problems.items()
+        # A quick model's answer is all that is worth keeping, and hundreds of checkpoints would cost more.
+        is_quick = self.problem.bound.batched and not self.problem.model.costly
+        jobs = {
+            label: Job(problem, self.settings, first=begun.get(label), keeps_progress=not is_quick)
+            for label, problem in self._problems.items()
         }
+        runner = Runner("specimens", jobs)
         try:
-            for label, answer in finishing("specimens", tasks):
-                if isinstance(answer, Failure):
-                    self.failures[label], self._bad_input = (
-                        answer.message,
-                        self._bad_input and answer.bad_input,
-                    )
-                else:
-                    own = self._problems[label]
-                    self.fits[label] = Fit(own, self.settings, Solution.from_record(answer, own))
+            runner.run()
         finally:
-            self.fits = {label: self.fits[label] for label in tasks if label in self.fits}
-            self.failures = dict(sorted(self.failures.items()))
+            self.fits = runner.fits()
+            failures = self.failures | {label: failure.message for label, failure in runner.failures.items()}
+            self.failures = dict(sorted(failures.items()))
         if not self.fits:
             label, cause = next(iter(self.failures.items()))
-            raise (InputError if self._bad_input else FitError)(
-                f"every {self.by} failed. The first, {label}: {cause}"
-            )
+            raise failure_kind(runner.failures)(f"every {self.by} failed. The first, {label}: {cause}")
 
 
 def fit_each(
     problem: Problem,
-    by: str | None = None,
+    by: Key | None = None,
     *,
     driver: str = "auto",
     seed: int = 0,
@@ -149,7 +169,7 @@ def fit_each(
 
     Args:
         problem: The model on all the data.
-        by: The column that tells the groups apart. By default, the problem's group.
+        by: The column that tells the groups apart, or a list of them. By default, the problem's group.
         driver: As for ``fit``.
         seed: As for ``fit``.
         budget: As for ``fit``, for each group.
@@ -168,41 +188,36 @@ def fit_each(
     return found
 
 
-def _column(problem: Problem, by: str | None) -> str:
-    if by is None and problem.group is None:
+def _column(problem: Problem, by: Key | None) -> tuple[Dataset, str]:
+    """The table with the column that parts its groups, and that column."""
+    key = by or problem.specimens
+    if key is None:
         raise InputError('no group is named, so there is nothing to fit apart. Give by = "COLUMN".')
+    keys = Keys(problem.data, {})
+    column = keys.column("each", key)
     with located("each"):
-        column = problem.data.require(text("its column", by or problem.group))
-        if (blank := problem.labels(column) == "").any():
-            place = problem.data.place(problem.rows[blank.argmax()], column)
+        if (blank := keys.table.labels(column)[problem.rows] == "").any():
+            place = keys.table.place(problem.rows[blank.argmax()], column)
             raise InputError(f"{place} is empty, so the row belongs to no group. Fill it in.")
-        if any(each.random == column for each in problem.parameters.values()):
+        if any(parameter.random == column for parameter in problem.parameters.values()):
             raise InputError(
                 f"a random effect joins every {column} in one fit, and `each` parts them. Keep one."
             )
-        if problem.errors == "groups" and problem.group == column:
+        if problem.errors == "groups" and problem.specimens == column:
             raise InputError(
                 f'errors = "groups" compares one {column} with another, and `each` parts them. Keep one.'
             )
-    return column
+    return keys.table, column
 
 
-def _alone(problem: Problem, by: str, rows: Any) -> Problem:
+def _alone(problem: Problem, table: Dataset, by: str, rows: Array) -> Problem:
     """The problem that these rows of the table would make by themselves."""
-    shared = {name: {"per_group": False} for name, each in problem.parameters.items() if each.per_group == by}
-    alone = Problem(**overlay(problem.settings, {"data": problem.data.take(rows), "parameters": shared}))
+    shared = {name: {"per_group": False} for name, own in problem.parameters.items() if own.per_group == by}
+    alone = Problem(**overlay(problem.settings, {"data": table.take(rows), "parameters": shared}))
     if problem.is_part:
         alone = alone.scoring(
-            {each.output: np.flatnonzero(np.isin(rows, each.rows)) for each in problem.responses}
+            {response.output: np.flatnonzero(np.isin(rows, response.rows)) for response in problem.responses}
         )
     for output, factor in problem.model.output_factors.items():
         alone = alone.converted(output, problem.model.columns[output].unit or "", factor)
     return alone
-
-
-def _solved(problem: Problem, settings: Settings, first: FirstRound | None) -> SolutionRecord:
-    # A quick model's answer is all that is worth keeping, and hundreds of checkpoints would cost more than
-    # it.
-    quick = problem.bound.batched and not problem.model.costly
-    with entered(replace(current(), journal=None) if quick else current()):
-        return solve(problem, settings, first=first).to_record()

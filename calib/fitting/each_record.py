@@ -13,7 +13,7 @@ from calib.common.wording import counted, listing
 from calib.fitting.assessment import describe_model
 from calib.fitting.fitted import Fit
 from calib.fitting.plot_data import Plot, undrawn
-from calib.inference.goodness_of_fit import pooled, scores
+from calib.inference.goodness_of_fit import pooled, scores_of
 from calib.prediction.saving import predictor_record
 from calib.problem.problem import Problem
 from calib.schema.fit import FitRecord
@@ -67,8 +67,8 @@ def _specimen(fit: Fit, common: set[str], plot: Plot | None) -> FitRecord:
     record["warnings"] = [notice for notice in record["warnings"] if notice["code"] not in common]
     if plot is not None:
         # A small panel has no room for bands, and they would be most of the work and of the file.
-        drawing = fit.drawing(fit.problem, fit.solution.predicted)
-        unbanded = replace(fit.predictor, precision=replace(fit.predictor.precision, information=None))
+        drawing = fit.drawing(fit.problem, fit.fitted)
+        unbanded = replace(fit.predictor, precision=replace(fit.predictor.precision, covariance=None))
         record["series"] = replace(drawing, predictor=unbanded, loadings=None).record(plot)["series"]
         record["predictor"] = predictor_record(fit.predictor)
     return cast(FitRecord, {**record, **without_prose(record)})
@@ -84,7 +84,7 @@ def _statistics(problem: Problem, fits: Mapping[str, Fit], specimens: Mapping[st
     outputs = {}
     for response in problem.responses:
         pairs = [
-            (fit.solution.predicted[place], own.observed)
+            (fit.fitted[place], own.noise.family.compared(fit.fitted[place], own.observed))
             for fit in fits.values()
             for own, place in zip(fit.problem.responses, fit.problem.places, strict=True)
             if own.output == response.output
@@ -96,10 +96,10 @@ def _statistics(problem: Problem, fits: Mapping[str, Fit], specimens: Mapping[st
                 "n": len(observed),
                 "rss": residuals @ residuals,
                 "residual": noise.residual.name,
-                "loss": noise.loss,
+                "loss": noise.family.loss,
             }
             outputs[response.output] = (
-                scores(noise.residual, predicted, observed),
+                scores_of(noise.residual, predicted, observed),
                 facts | {"noise": {"sd": None}},
             )
     totals = {key: total(key) for key in ("n", "censored", "rank", "dof", "rss", "aicc", "log_likelihood")}

@@ -1,5 +1,6 @@
 """A fit: the problem, the values found, and how far to trust them."""
 
+from collections.abc import Mapping
 from copy import deepcopy
 from os import PathLike
 from pathlib import Path
@@ -15,6 +16,8 @@ from calib.fitting.assessment import Assessment
 from calib.fitting.plot_data import Plot
 from calib.modelling.binding import ASSUMPTIONS
 from calib.modelling.predictions import as_declared
+from calib.noise.noise import Noise
+from calib.prediction.bands import Bands
 from calib.problem.problem import Problem
 from calib.schema.fit import FitRecord
 from calib.schema.result import TableRecord
@@ -62,7 +65,8 @@ class Fit(Assessment):
         import pandas as pd
 
         names = self.problem.space.names
-        order = np.array([names.index(name) for name in self.values if name in names], dtype=int)
+        entries = {name: entry for entry, name in enumerate(names)}
+        order = np.array([entries[name] for name in self.values if name in entries], dtype=int)
         labels = [names[entry] for entry in order]
         return pd.DataFrame(self.correlations(order), index=labels, columns=labels)
 
@@ -86,15 +90,12 @@ class Fit(Assessment):
     @property
     def predicted(self) -> Any:
         """The predictions for the rows that were fitted."""
-        return self.problem.by_output(read_only(self.solution.predicted))
+        return self.problem.by_output(read_only(self.fitted))
 
     @property
     def residuals(self) -> Any:
         """Predicted minus observed on the residual scale, unweighted."""
-        weighting = self.solution.weighted(self.problem)
-        return self.problem.by_output(
-            weighting.each(lambda noise, *pair: noise.residual(*pair), self.solution.predicted)
-        )
+        return self.problem.by_output(self.problem.likelihood.across(Noise.misfits, self.fitted))
 
     @property
     def statistics(self) -> Json:
@@ -115,12 +116,7 @@ class Fit(Assessment):
         Returns:
             The prediction for each row, in the model's unit.
         """
-        found = self.predictor.predict(data)
-        notices = dict.fromkeys(
-            notice for name in self.predictor.precision.scatters for notice in found[name].warnings
-        )
-        warn(notice for notice in notices if notice.code not in _SAID_ELSEWHERE)
-        return as_declared(self.problem.model, {name: bands.predicted for name, bands in found.items()})
+        return predictions_of(self.problem, self.predictor.predict(data))
 
     def bands(self, data: "Data | None" = None) -> Any:
         """Predict with 95 % bands.
@@ -175,6 +171,15 @@ class Fit(Assessment):
 
     def _by_name(self, field: str) -> dict[str, Any]:
         return {name: getattr(estimate, field) for name, estimate in self.estimates.parameters.items()}
+
+
+def predictions_of(problem: Problem, bands: Mapping[str, Bands]) -> Any:
+    """The bare predictions, with a warning for whatever they cannot be trusted in."""
+    notices = dict.fromkeys(
+        notice for response in problem.responses for notice in bands[response.output].warnings
+    )
+    warn((notice for notice in notices if notice.code not in _SAID_ELSEWHERE), depth=2)
+    return as_declared(problem.model, {name: own.predicted for name, own in bands.items()})
 
 
 def save_entry(entry: FitRecord, problem: Problem, path: str | PathLike[str]) -> None:

@@ -84,7 +84,7 @@ class Drawing:
     def _output(self, response: Response, place: slice, x: str, along: Array, by: str | None) -> Json:
         problem, predicted = self.problem, self.predicted[place]
         groups = problem.data.labels(by)[response.rows] if by else np.full(len(response), "", dtype=object)
-        residuals = response.noise.residual(predicted, response.observed)
+        residuals = response.noise.misfits(predicted)
         shown, (names, codes) = thinned(residuals), codes_of(groups)
         drawable = len(names) <= _MOST_CURVES and (x in problem.model.inputs or has_history(problem.model))
         members = zip(names, rows_by_code(codes), strict=True) if drawable else ()
@@ -210,7 +210,7 @@ class Drawing:
         predicted, sigma = self.predicted[place][order], response.noise.sigma
         with np.errstate(all="ignore"):
             ends = self.predictor.precision.bands(
-                response.output,
+                self.predictor.new_reading(response.output),
                 self.problem.model.columns[response.output],
                 predicted,
                 self.loadings and self.loadings[order + place.start],

@@ -5,9 +5,8 @@ import math
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -23,14 +22,14 @@ from calib.evaluation.problem_objective import ProblemObjective
 from calib.evaluation.side_by_side import SideBySide, batches
 from calib.evaluation.solution import Solution
 from calib.evaluation.stationarity import Slope
-from calib.fitting import settling
+from calib.fitting import alternation
 from calib.fitting.fixed_values import given_fixed
-from calib.fitting.spreads import minimise_with_spreads
+from calib.fitting.latent_search import minimise_with_latents
 from calib.modelling.declaration import label
 from calib.problem.problem import Problem
-from calib.problem.weighting import Weighting
 from calib.running.blas import computing
 from calib.running.context import current
+from calib.schema.study import FitSection
 
 # Past this many, inert values go back to their starts only if all of them can.
 _MOST_RETURNS = 8
@@ -39,13 +38,8 @@ _called_slow: set[str] = set()
 
 
 @dataclass(frozen=True)
-class Settings:
-    """The keys of a study's ``[fit]`` table."""
-
-    driver: str = "auto"
-    seed: int = 0
-    budget: int | None = None
-    options: Mapping[str, Any] = field(default_factory=dict)
+class Settings(FitSection):
+    """The keys of a study's ``[fit]`` table, checked."""
 
     def __post_init__(self) -> None:
         make_driver(self.driver, self.options)
@@ -63,7 +57,9 @@ def solve(
     """
     driver = make_driver(settings.driver, settings.options)
     with np.errstate(all="ignore"):
-        objective = ProblemObjective(settling.first_weighting(problem), Meter(settings.budget or math.inf))
+        objective = ProblemObjective(
+            problem, alternation.first_likelihood(problem), Meter(settings.budget or math.inf)
+        )
     if first and isinstance(driver, Auto):
         driver, objective.meter.used = AutoGoingOn(driver, first), first.evaluations
     if not stream and current().journal:
@@ -87,7 +83,8 @@ def first_rounds_together(
         with computing():
             for names in (each for each in batches(problems) if len(each) > 1):
                 together = SideBySide([problems[name] for name in names])
-                one = ProblemObjective(Weighting.of(problems[names[-1]]))
+                longest = problems[names[-1]]
+                one = ProblemObjective(longest, longest.likelihood)
                 rounds = first_rounds(together, one, driver.starts, np.random.default_rng(settings.seed))
                 found |= zip(names, rounds, strict=True)
     return found
@@ -99,7 +96,7 @@ def _solve(
     found, settled = None, True
     rng = np.random.default_rng(np.random.SeedSequence(settings.seed, spawn_key=stream))
     # The standard errors need derivatives at the answer, unless they would eat up the search.
-    for_errors = 2 * len(objective.box.free)
+    for_errors = 2 * objective.box.modelled
     with objective.holding_back(for_errors if objective.meter.limit >= 4 * for_errors else 0):
         found, settled = _minimise(objective, driver, rng)
     if not objective.best:
@@ -124,8 +121,8 @@ def _solve(
                 objective.measure(returned),
                 returned,
             )
-        if not stream and any(each.fixed for each in objective.box.parameters.values()):
-            given = given_fixed(settling.linearised(objective, point), objective.meter)
+        if not stream:
+            given = given_fixed(objective, point)
     return Solution.at(
         objective,
         point,
@@ -142,31 +139,26 @@ def _solve(
 def _minimise(
     objective: ProblemObjective, driver: Driver, rng: np.random.Generator
 ) -> tuple[Points | None, bool]:
-    """The best point followed by any other optima, and whether its weighting has settled."""
-    problem = objective.problem
-    if problem.space.random:
-        return minimise_with_spreads(objective, driver, rng)
-    found = (
-        driver.minimise(objective, rng)
-        if len(objective.parameters)
-        else objective.evaluate(objective.box.start[None])
-    )
-    robust = len(objective.parameters) and any(noise.robust for noise in objective.weighting.noises)
-    if not found or not objective.best or not (robust or problem.weighs):
-        return found, True
-    if problem.weighs:
-        settling.refuse_exact_fits(objective, found[:1])
-    if robust:
-        point = objective.reweigh(settling.robustly(objective, found), found[:1])
-        found = driver.minimise(objective, rng) or point
-        if not (problem.weighs or getattr(driver, "polish", True)):
-            return found, True
-    point, settled = settling.settle(
-        objective, settling.best_balance(objective, found[:1]) if problem.weighs else found[:1]
-    )
-    rivals = objective.score(found.x[1:], found.predicted[1:])
+    """The best point followed by any other optima, and whether its variances have settled."""
+    likelihood, is_free = objective.likelihood, bool(len(objective.parameters))
+    if likelihood.latents:
+        return minimise_with_latents(objective, driver, rng)
+    optima = driver.minimise(objective, rng) if is_free else objective.evaluate(objective.box.start[None])
+    is_robust = is_free and objective.problem.loss != "squares"
+    if not optima or not objective.best or (likelihood.is_scale_free and not is_robust):
+        return optima, True
+    if not likelihood.is_scale_free:
+        alternation.refuse_exact_fits(objective, optima[:1])
+    if is_robust:
+        point = objective.reweigh(alternation.with_robust_scales(objective, optima), optima[:1])
+        optima = driver.minimise(objective, rng) or point
+        if likelihood.is_scale_free and not getattr(driver, "polish", True):
+            return optima, True
+    point = optima[:1] if likelihood.is_scale_free else alternation.best_balance(objective, optima[:1])
+    point, settled = alternation.alternate(objective, point)
+    rivals = objective.score(optima.x[1:], optima.predicted[1:])
     if len(rivals) and rivals.cost.min() < point.cost[0] * (1 - 1e-4):
-        point, settled = settling.settle(objective, rivals.ranked()[:1])
+        point, settled = alternation.alternate(objective, rivals.ranked()[:1])
     return point + objective.score(rivals.x, rivals.predicted), settled
 
 
@@ -213,7 +205,7 @@ def _suggest_frugal(model: str, seconds: float) -> None:
 
 
 def _no_answer(objective: ProblemObjective, settings: Settings) -> FitError:
-    meter, scale = objective.meter, objective.weighting.noises[0].residual.name
+    meter, scale = objective.meter, objective.problem.residual.name
     cause = meter.cause or f"the {scale} residuals are undefined or too large to square"
     remedy = "Check the model, its starts and its bounds."
     if settings.driver == "least-squares":

@@ -3,11 +3,41 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from calib.common import toml
-from calib.common.arrays import Array, Json
+from calib.common.arrays import Array
+from calib.inference.estimates import Estimates
 from calib.modelling.parameter import Parameter
 from calib.problem.problem import Problem
-from calib.problem.response import Response
+from calib.schema.fit import FixRecord
+
+
+def ways_to_determine(estimates: Estimates) -> FixRecord:
+    """The fewest parameters to fix so that the rest are determined, or else priors for them all."""
+    problem, space, uncertainty = estimates.problem, estimates.problem.space, estimates.uncertainty
+    if not uncertainty or uncertainty.information.rank == len(space.names):
+        return FixRecord(values={}, lines=[], priors=[])
+    entries = uncertainty.information.entries_to_fix(~space.own & ~np.isin(space.names, space.random))
+    names = [space.names[entry] for entry in entries if space.reported[entry]]
+    values = {name: float(f"{estimates.parameters[name].value:.6g}") for name in names}
+    loose = [
+        name for name in space.exact.names if estimates.parameters[name].verdict in ("confounded", "inert")
+    ]
+    owners = dict.fromkeys(name if name in space.free else name.partition("[")[0] for name in loose)
+    return FixRecord(
+        values=values,
+        lines=[_fixing_line(problem, name, value) for name, value in values.items()],
+        priors=[prior_line(problem, name, estimates.solution.x) for name in owners],
+    )
+
+
+def _fixing_line(problem: Problem, name: str, value: float) -> str:
+    if name in problem.space.random:
+        return parameter_line(problem, name, start=value, fixed=True)
+    if name in problem.parameters:
+        return toml.line(name, value)
+    return f"# {name} cannot be fixed alone: give its group more rows, or share the parameter"
 
 
 def parameter_line(problem: Problem, name: str, **changes: Any) -> str:
@@ -43,12 +73,3 @@ def prior_line(problem: Problem, name: str, x: Array) -> str:
 
 def _rounded(value: float, digits: int) -> float:
     return float(f"{value:.{digits}g}")
-
-
-def noise_line(problem: Problem, response: Response, **changes: str) -> str:
-    """The words for adding these keys to one output's noise."""
-    own: Json = (problem.settings["outputs"] or {}).get(response.output, {})
-    line = toml.line("noise", {**(own.get("noise", problem.settings["noise"]) or {}), **changes})
-    if len(problem.responses) > 1 or "noise" in own:
-        return f"{line} under [outputs.{toml.key(response.output)}]"
-    return f"{line} at the top of the study"

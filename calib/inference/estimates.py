@@ -3,32 +3,29 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
 
-from calib.common import toml
 from calib.common.arrays import Array, Arrays, plain
 from calib.common.wording import listing
 from calib.evaluation.solution import Solution
-from calib.inference.advice import prior_line
-from calib.inference.random_effects import Spread
-from calib.inference.uncertainty import Errors, Uncertainty
+from calib.inference.covariance import Errors
+from calib.inference.spreads import correlation_errors, sd_errors
+from calib.inference.uncertainty import Uncertainty
+from calib.likelihood.latent import Latent
 from calib.modelling.declaration import Declaration
 from calib.modelling.parameter import Parameter
 from calib.problem.problem import Problem
 from calib.problem.space import Space
-from calib.schema.fit import DerivedRecord, EstimateRecord, FixRecord, Verdict
+from calib.schema.fit import DerivedRecord, EstimateRecord, Verdict
 
 _EXPLANATIONS = {
     "fixed": "held at this value, not fitted",
-    "tied": "computed as {tie}",
     "inert": "no effect near this value",
-    "confounded": "acts only with {others}",
-    "at-bound": "held by its {side} bound",
     "unassessed": "its error could not be estimated",
-    "prior": "{priors}",
-    "weak": "its error is over half its size",
+    "weak": "its interval is over twice its size",
     "determined": "",
 }
 Interval = tuple[float, float]
@@ -49,6 +46,12 @@ class Estimate:
     explanation: str = ""
     meaning: str = ""
     further: dict[str, Any] = field(default_factory=dict)
+    dof: float = math.inf
+
+    def judged(self, verdict: Verdict, explanation: str | None = None) -> "Estimate":
+        return replace(
+            self, verdict=verdict, explanation=_EXPLANATIONS[verdict] if explanation is None else explanation
+        )
 
     def to_dict(self) -> EstimateRecord:
         keys = ("value", "stderr", "interval", "unit", "verdict", "explanation", "meaning")
@@ -60,161 +63,173 @@ class Estimate:
         )
 
 
+def weakness(value: float, interval: Interval, low: float = -math.inf, high: float = math.inf) -> str:
+    """Why a value with this interval is only weakly known, if it is."""
+    if interval[1] - interval[0] > 2 * abs(value):
+        return _EXPLANATIONS["weak"]
+    return "its interval reaches both bounds" if interval[0] <= low and interval[1] >= high else ""
+
+
 class Estimates:
-    """The estimates of one solution, and what it would take to determine the rest."""
+    """Those of one solution. ``sets`` act only together, and ``sides`` says which bound holds an entry."""
 
     def __init__(self, problem: Problem, solution: Solution, uncertainty: Uncertainty | None) -> None:
-        self.problem, self._space, self._solution, self._uncertainty = (
-            problem,
-            problem.space,
-            solution,
-            uncertainty,
-        )
-        space, found = problem.space, uncertainty.information.confounded_sets() if uncertainty else []
-        self.sets = [([space.names[entry] for entry in entries], count) for entries, count in found]
+        self.problem, self.solution, self.uncertainty = problem, solution, uncertainty
+        space = problem.space
+        sets = uncertainty.information.confounded_sets() if uncertainty else []
+        self.sets = [([space.names[entry] for entry in entries], count) for entries, count in sets]
         self.sides = _sides(space, solution, uncertainty)
-        self._entries = {name: entry for entry, name in enumerate(space.names)}
+        self._entries = {space.names[entry]: entry for entry in np.flatnonzero(space.reported).tolist()}
         self._mates = {name: names for names, _ in self.sets for name in names}
-        self.parameters = dict(self._estimates())
+        self.parameters: dict[str, Estimate] = {}
+        for name, estimate in self._estimates():
+            self.parameters[name] = estimate
         has_derived = type(problem.model).derived is not Declaration.derived
         self.derived = self._propagated(problem.model.derived) if has_derived else {}
 
-    def fix(self) -> FixRecord:
-        """The fewest parameters to fix so that the rest are determined, or else priors for them all."""
-        space = self._space
-        entries = (
-            self._uncertainty.information.entries_to_fix(~space.own & ~np.isin(space.names, space.random))
-            if self._uncertainty
-            else np.zeros(0, int)
-        )
-        values = {
-            space.names[each]: float(f"{self.parameters[space.names[each]].value:.6g}") for each in entries
-        }
-        lines = [
-            f"# Fixing {name} would remove its spread: give its centre a prior, or fix another in its place"
-            if name in space.random
-            else toml.line(name, value)
-            if name in space.parameters
-            else f"# {name} cannot be fixed alone: give its group more rows, or share the parameter"
-            for name, value in values.items()
-        ]
-        advice = FixRecord(values=values, lines=lines)
-        if values:
-            loose = [name for name in space.names if self.parameters[name].verdict in ("confounded", "inert")]
-            owners = dict.fromkeys(name if name in space.free else name.partition("[")[0] for name in loose)
-            advice["priors"] = [prior_line(self.problem, name, self._solution.x) for name in owners]
-        return advice
-
     def _estimates(self) -> Iterator[tuple[str, Estimate]]:
-        space, tied = self._space, self._propagated(dict) if self._space.ties else {}
-        for name, values in space.named(self._solution.x[None]).items():
+        space = self.problem.space
+        tied = self._propagated(dict) if space.ties else {}
+        for name, values in space.named(self.solution.x[None]).items():
             parameter, value = space.parameter(name), float(values[0])
             if name in self._entries:
-                estimate = self._fitted(name, value, parameter)
+                yield name, self._fitted(name, value, parameter)
             elif parameter.tie is None:
-                estimate = Estimate(value, verdict="fixed", explanation=_EXPLANATIONS["fixed"])
+                further = {"random": "centre"} if parameter.random else {}
+                estimate = Estimate(value, unit=parameter.unit, meaning=parameter.meaning, further=further)
+                yield name, estimate.judged("fixed")
             else:
-                estimate = replace(
-                    tied[name], verdict="tied", explanation=_EXPLANATIONS["tied"].format(tie=parameter.tie)
-                )
-            if parameter.unit or parameter.meaning:
-                estimate = replace(estimate, unit=parameter.unit, meaning=parameter.meaning)
-            yield name, estimate
+                estimate = replace(tied[name], unit=parameter.unit, meaning=parameter.meaning)
+                yield name, estimate.judged("tied", f"computed as {parameter.tie}")
             if name in space.random:
-                yield f"sd({name})", self._spread(name, parameter, estimate)
+                yield from self._spreads(name, parameter)
 
     def _fitted(self, name: str, value: float, parameter: Parameter) -> Estimate:
-        uncertainty, entry, log = self._uncertainty, self._entries[name], parameter.scale == "log"
-        estimate, verdict, further = Estimate(value), "unassessed", dict[str, Any]()
-        if uncertainty and uncertainty.information.entries.undetermined[entry]:
-            verdict = "inert" if uncertainty.information.inert[entry] else "confounded"
-        elif name in self.sides:
-            verdict = "at-bound"
-        if uncertainty and uncertainty.at_optimum:
-            estimate = _with_error(value, uncertainty.entries, entry, value if log else 1, log)
-            if estimate.stderr is not None and self.problem.penalties.priors.start < len(
-                self.problem.penalties
-            ):
-                further["prior_share"] = float(uncertainty.prior_shares[entry])
-        if verdict == "unassessed" and estimate.stderr is not None:
-            weak = estimate.stderr > abs(value) / 2
-            verdict = "prior" if further.get("prior_share", 0) > 0.5 else "weak" if weak else "determined"
-        if parameter.prior and estimate.interval:
-            # Bounds cut a prior, and so what rests on it.
-            low, high = estimate.interval
-            estimate = replace(estimate, interval=(max(low, parameter.min), min(high, parameter.max)))
+        uncertainty, entry, is_log = self.uncertainty, self._entries[name], parameter.scale == "log"
+        estimate = Estimate(value)
+        if uncertainty:
+            estimate = _with_error(value, uncertainty.entries, entry, value if is_log else 1, is_log)
+        interval, further = estimate.interval, dict(estimate.further)
+        if interval:
+            interval = max(interval[0], parameter.min), min(interval[1], parameter.max)
+        if interval and uncertainty and uncertainty.likelihood.priors:
+            further["prior_share"] = float(uncertainty.prior_shares[entry])
         if parameter.random:
-            further["random"] = "group" if self._space.own[entry] else "centre"
+            further["random"] = "group" if self.problem.space.own[entry] else "centre"
         if parameter.prior and further.get("random") != "group":
             further["prior"] = {**parameter.prior, "min": parameter.min, "max": parameter.max}
             further["scale"] = parameter.scale
-        words = {
-            "others": listing((other for other in self._mates.get(name, ()) if other != name), most=4),
-            "side": self.sides.get(name),
-            "priors": _priors(estimate, further.get("prior"), further["prior_share"])
-            if verdict == "prior"
-            else "",
-        }
-        phrases = [_EXPLANATIONS[verdict].format(**words)]
-        if name in self._solution.given and estimate.stderr is not None:
-            phrases.append(f"given {listing(self._solution.given[name])}")
-        explanation = ", ".join(filter(None, phrases))
-        return replace(
-            estimate,
-            verdict=cast(Verdict, verdict),
-            explanation=explanation,
-            further=estimate.further | further,
+        verdict, explanation = self._verdict(name, value, estimate.stderr, interval, further)
+        if name in self.solution.given and interval:
+            explanation = ", ".join(
+                filter(None, [explanation, f"given {listing(self.solution.given[name])}"])
+            )
+        return Estimate(
+            value,
+            estimate.stderr,
+            interval,
+            parameter.unit,
+            verdict,
+            explanation,
+            parameter.meaning,
+            further,
+            estimate.dof,
         )
 
-    def _spread(self, name: str, parameter: Parameter, centre: Estimate) -> Estimate:
-        """The most likely spread, with the interval of the restricted likelihood."""
-        position, state = self._space.random.index(name), self._solution.weighting
-        vanished, scale = state["vanished"][position], " of its logarithm" * (parameter.scale == "log")
+    def _verdict(
+        self,
+        name: str,
+        value: float,
+        stderr: float | None,
+        interval: Interval | None,
+        further: dict[str, Any],
+    ) -> tuple[Verdict, str]:
+        entry, parameter = self._entries[name], self.problem.space.parameter(name)
+        if self.uncertainty and self.uncertainty.information.inert[entry]:
+            return "inert", _EXPLANATIONS["inert"]
+        if self.uncertainty and self.uncertainty.information.entries.undetermined[entry]:
+            others = [other for other in self._mates.get(name, ()) if other != name]
+            return "confounded", f"acts only with {listing(others, most=4)}"
+        if name in self.sides:
+            return "at-bound", f"held by its {self.sides[name]} bound"
+        if stderr is None or interval is None:
+            return "unassessed", _EXPLANATIONS["unassessed"]
+        if further.get("prior_share", 0) > 0.5:
+            return "prior", _of_priors(value, stderr, further.get("prior"), further["prior_share"])
+        reason = weakness(value, interval, parameter.min, parameter.max)
+        return "weak" if reason else "determined", reason
+
+    @cached_property
+    def _effects(self) -> dict[str, Latent]:
+        effects = self.solution.likelihood(self.problem).effects
+        return {name: latent for latent in effects for name in latent.names}
+
+    def _spreads(self, name: str, parameter: Parameter) -> Iterator[tuple[str, Estimate]]:
+        """The most likely spread and correlations, with the intervals of the restricted likelihood."""
+        latent = self._effects[name]
+        values = {key: float(value) for key, value in latent.spreads().items()}
+        yield f"sd({name})", self._sd(name, parameter, values[f"sd({name})"])
+        for other in latent.names[: latent.names.index(name)]:
+            key = f"corr({other}, {name})"
+            yield key, self._correlation(other, name, values[key])
+
+    def _sd(self, name: str, parameter: Parameter, value: float) -> Estimate:
+        uncertainty, centre, is_log = self.uncertainty, self.parameters[name], parameter.scale == "log"
         estimate = Estimate(
-            0.0 if vanished else state["spreads"][position],
-            unit="" if scale else parameter.unit,
-            explanation=_EXPLANATIONS["unassessed"],
-            meaning=f"spread{scale} from one {parameter.random} to another",
+            value,
+            unit="" if is_log else parameter.unit,
+            meaning=f"spread{' of its logarithm' if is_log else ''} from one {parameter.random} to another",
             further={"random": "spread", "scale": parameter.scale},
         )
-        if not self._uncertainty or not self._uncertainty.at_optimum or centre.verdict == "inert":
-            return estimate
-        if centre.verdict == "confounded" and self._uncertainty.local.freed is not None and not scale:
-            return replace(estimate, verdict="confounded", explanation=f"it grows in step with {name}")
-        spread = Spread.all_of(self._uncertainty)[position]
-        interval = min(spread.interval[0], estimate.value), max(spread.interval[1], estimate.value)
-        if vanished:
+        if not uncertainty or not uncertainty.at_optimum or centre.verdict == "inert":
+            return estimate.judged("unassessed")
+        if centre.verdict == "confounded" and uncertainty.local.freed is not None and not is_log:
+            return estimate.judged("confounded", f"it grows in step with {name}")
+        stderr, (low, high) = sd_errors(uncertainty.spreads, self.problem.space.random.index(name))
+        interval = min(low, value), max(high, value)
+        if not value:
             explanation = "the groups differ no more than their noise explains"
-            return replace(estimate, interval=interval, verdict="at-bound", explanation=explanation)
-        verdict: Verdict = "weak" if spread.stderr > estimate.value / 2 else "determined"
-        return replace(
-            estimate,
-            stderr=spread.stderr,
-            interval=interval,
-            verdict=verdict,
-            explanation=_EXPLANATIONS[verdict],
+            return replace(estimate, interval=interval).judged("at-bound", explanation)
+        estimate = replace(estimate, stderr=stderr, interval=interval)
+        return estimate.judged("weak" if weakness(value, interval) else "determined")
+
+    def _correlation(self, first: str, second: str, value: float) -> Estimate:
+        column = self.problem.parameters[first].random
+        meaning = f"how {first} and {second} go together from one {column} to another"
+        estimate = Estimate(value, meaning=meaning, further={"random": "correlation"})
+        sds = [self.parameters[f"sd({name})"] for name in (first, second)]
+        if not self.uncertainty or any(sd.interval is None for sd in sds):
+            return estimate.judged("unassessed")
+        if not all(sd.value for sd in sds):
+            return estimate.judged("inert", "a spread is 0, so it has no effect")
+        stderr, (low, high) = correlation_errors(
+            self.uncertainty.spreads, *map(self.problem.space.random.index, (first, second))
         )
+        interval = min(low, value), max(high, value)
+        estimate = replace(estimate, stderr=stderr, interval=interval)
+        if abs(value) > 1 - 1e-9:
+            return estimate.judged("at-bound", "the groups differ in only one combination of the two")
+        reason = weakness(value, interval, -0.999, 0.999)
+        return estimate.judged("weak" if reason else "determined", reason)
 
     def _propagated(self, of: Callable[[Arrays], Arrays]) -> dict[str, Estimate]:
-        """Quantities of the parameters, with their errors."""
-        space, x, uncertainty = self._space, self._solution.x, self._uncertainty
+        """Quantities of the parameters, with their errors by the delta method."""
+        space, x, uncertainty = self.problem.space, self.solution.x, self.uncertainty
         if not uncertainty or not len(x) or not uncertainty.at_optimum:
             return {name: Estimate(float(values[0])) for name, values in space.named(x[None], of).items()}
         # One-sided near a bound, and of second order either way. A quantity has one entry of each parameter.
-        step = np.minimum(self._solution.steps, 1e-4 * np.maximum(abs(x), space.typical))
+        step = np.minimum(self.solution.steps, 1e-4 * np.maximum(abs(x), space.typical))
         step = np.where(x + 2 * step > space.upper, -step, step)
         moves = step * (space.owner == np.arange(len(space.sizes))[:, None])
-        found = list(space.quantities(np.concatenate([x[None], x + moves, x + 2 * moves]), of))
-        if not found:
+        quantities = list(space.quantities(np.concatenate([x[None], x + moves, x + 2 * moves]), of))
+        if not quantities:
             return {}
-        table, levels = (
-            np.array([values for _, _, values in found]),
-            np.array([level for _, level, _ in found]),
-        )
+        table = np.array([values for _, _, values in quantities])
+        levels = np.array([level for _, level, _ in quantities])
         index = np.array([np.minimum(place.start + levels, place.stop - 1) for place in space.slices])
         once, twice = np.split(table[:, 1:] - table[:, :1], 2, axis=1)
         gradients = (4 * once - twice).T / (2 * step[index])
-        errors = uncertainty.of(uncertainty.information.loadings(gradients, index))
+        errors = uncertainty.covariance.errors(uncertainty.information.loadings(gradients, index))
         # A product of powers of log-scale parameters is itself symmetric on the log scale.
         power_law = np.isclose((1 + once / table[:, :1]) ** 2, 1 + twice / table[:, :1], 1e-13, 0).all(axis=1)
         logs = power_law & ~(gradients * ~space.log[index]).any(axis=0)
@@ -222,31 +237,31 @@ class Estimates:
             name: _with_error(float(values[0]), errors, position, 1, logs[position])
             if gradients[:, position].any()
             else Estimate(float(values[0]))
-            for position, (name, _, values) in enumerate(found)
+            for position, (name, _, values) in enumerate(quantities)
         }
 
 
-def _with_error(value: float, errors: Errors, position: int, factor: float, log: bool) -> Estimate:
-    """``factor`` brings the errors to the value's unit. On a ``log`` scale the interval is a ratio."""
+def _with_error(value: float, errors: Errors, position: int, factor: float, is_log: bool) -> Estimate:
+    """``factor`` brings the errors to the value's unit. On a log scale the interval is a ratio."""
     stderr, reach = float(errors.stderr[position] * factor), float(errors.reach[position] * factor)
     if not math.isfinite(stderr):
         return Estimate(value)
     interval = value - reach, value + reach
-    if log and value:
+    if is_log and value:
         ratio = math.exp(min(reach / abs(value), 600))
         interval = min(value / ratio, value * ratio), max(value / ratio, value * ratio)
     further = {
-        "errors": "groups" if errors.by_groups[position] else "independent",
+        "errors": str(errors.kinds[position]),
         "independent_stderr": float(errors.independent[position] * factor),
     }
-    return Estimate(value, stderr, interval, further=further)
+    return Estimate(value, stderr, interval, further=further, dof=float(errors.dof[position]))
 
 
-def _priors(estimate: Estimate, prior: dict[str, float] | None, share: float) -> str:
-    if prior is None or estimate.stderr is None:
+def _of_priors(value: float, stderr: float, prior: dict[str, float] | None, share: float) -> str:
+    if prior is None:
         return f"{100 * share:.0f} % from the priors of others"
-    width = prior["sd"] if "sd" in prior else math.log(prior["factor"]) * estimate.value
-    narrowed = 100 * (1 - estimate.stderr / width)
+    width = prior["sd"] if "sd" in prior else math.log(prior["factor"]) * value
+    narrowed = 100 * (1 - stderr / width)
     gain = f"the data narrowed it by {narrowed:.0f} %" if narrowed >= 0.5 else "not narrowed by the data"
     return f"{100 * share:.0f} % from priors; {gain}"
 
@@ -257,7 +272,7 @@ def _sides(space: Space, solution: Solution, uncertainty: Uncertainty | None) ->
         # A search that was cut short may merely have been passing by.
         return {}
     near: Array = 1e-3 * solution.steps
-    if uncertainty:
-        near = np.fmin(near, 0.01 * uncertainty.noise * uncertainty.information.entries.error)
+    if uncertainty and uncertainty.has_noise:
+        near = np.fmin(near, 0.01 * uncertainty.information.entries.error)
     low, high = solution.x - space.lower <= near, space.upper - solution.x <= near
     return {space.names[entry]: "lower" if low[entry] else "upper" for entry in np.flatnonzero(low | high)}

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from calib.common.arrays import Array
 from calib.common.notices import Notice
 from calib.common.wording import counted, listing
 from calib.evaluation.solution import Solution
@@ -13,130 +14,162 @@ from calib.inference.uncertainty import Uncertainty
 from calib.problem.problem import Problem
 
 _MOST_SETS = 10
-_MISSES = ("worse-than-constant", "residual-trend", "residuals-correlated", "sigma-too-small")
+_STRONG = 0.95
+_ENDINGS = {
+    "budget": (
+        "The budget ran out before the fit converged, so these are only the best values seen.",
+        "Raise the budget.",
+    ),
+    "stalled": (
+        "The search stopped where the loss still slopes, so these values may not be the best fit.",
+        'Try the driver "auto" with its polish, better starts, or bounds where a value is running away.',
+    ),
+    "interrupted": (
+        "The fit was interrupted, so these are only the best values seen by then.",
+        "Resume it or run it again.",
+    ),
+}
 
 
 def run_notices(problem: Problem, solution: Solution) -> Iterator[Notice]:
     """What went amiss in the search itself."""
-    endings = {
-        "budget": "The budget ran out before the fit converged, so these are only the best values seen. "
-        "Raise the budget.",
-        "stalled": "The search stopped where the loss still slopes, so these values may not be the best fit. "
-        'Try the driver "auto" with its polish, better starts, or bounds where a value is running away.',
-        "interrupted": "The fit was interrupted, so these are only the best values seen by then. "
-        "Resume it or run it again.",
-    }
-    space = problem.space
-    if linear := [name for name in space.random if space.parameters[name].scale != "log"]:
-        endings["stalled"] += f' If {listing(linear, last="or")} is a factor, give it scale = "log".'
-    if solution.status in endings:
-        yield Notice(solution.status, endings[solution.status])
+    if solution.status in _ENDINGS:
+        finding, remedy = _ENDINGS[solution.status]
+        linear = [name for name in problem.space.random if problem.parameters[name].scale != "log"]
+        if linear and solution.status == "stalled":
+            remedy += f' If {listing(linear, last="or")} is a factor, give it scale = "log".'
+        yield Notice(solution.status, finding, remedy)
     elif solution.cut_short:
         yield Notice(
             "search-cut-short",
             "The budget ended the global search early. Its best point converged, but a better optimum may "
-            "lie elsewhere. Raise the budget to look further.",
+            "lie elsewhere.",
+            "Raise the budget to look further.",
         )
     if solution.kinked:
         yield Notice(
             "kink",
-            "The fit lies on a corner of the loss, as when a break in the model falls on a data point. "
+            "The fit lies on a corner of the loss, as when a break in the model falls on a data point.",
             "Standard errors assume a smooth loss, so prefer the profile intervals.",
         )
     if solution.failures:
         yield Notice(
             "failed-evaluations",
             f"{solution.failures:,} of {counted(solution.evaluations, 'evaluation')} failed and were passed "
-            f"over; first, {str(solution.cause).rstrip('.')}. If the fit lies near such values, bound the "
-            "parameters.",
+            f"over; first, {str(solution.cause).rstrip('.')}.",
+            "If the fit lies near such values, bound the parameters.",
         )
 
 
-def search_notices(solution: Solution, others: Iterable[Notice]) -> Iterator[Notice]:
-    """A miss that the ``others`` tell of may be the search's fault, and not the model's."""
-    if solution.disputed and any(notice.code in _MISSES for notice in others):
+def search_notices(solution: Solution, others: Iterable[Notice], is_correlated: bool) -> Iterator[Notice]:
+    """A miss that the ``others`` or the residuals tell of may be the search's fault, and not the model's."""
+    misses = is_correlated or any(
+        notice.code in ("worse-than-constant", "sigma-too-small") for notice in others
+    )
+    if solution.disputed and misses:
         yield Notice(
             "better-fit-may-exist",
             "The curve misses the data, and the search's starts ended in different places, so a better fit "
-            "may exist. Give starts near the answer or narrower bounds, or try another seed.",
+            "may exist.",
+            "Give starts near the answer or narrower bounds, or try another seed.",
         )
 
 
 def quality_notices(problem: Problem, solution: Solution) -> Iterator[Notice]:
-    for response, place in zip(problem.responses, problem.places, strict=True) if problem.space.names else ():
-        noise, of = response.noise, f" of {response.output}" * (len(problem.responses) > 1)
-        found = scores(noise.residual, solution.predicted[place], response.observed)
-        if not noise.robust and noise.sigma is None and (found["r2"] or 0) < -0.01:
+    for noise, predicted in problem.likelihood.parts(solution.predicted) if problem.space.names else ():
+        of = f" of {noise.output}" if len(problem.responses) > 1 else ""
+        scored = scores(noise, predicted)
+        if noise.family.has_likelihood and noise.sigma is None and (scored["r2"] or 0) < -0.01:
             yield Notice(
                 "worse-than-constant",
-                f"The fit{of} is worse than a constant would be (R² is {found['r2']:.3g}), so its values "
-                "mean little. Check the units and the model, and give starts of about the right size.",
+                f"The fit{of} is worse than a constant would be (R² is {scored['r2']:.3g}), so its values "
+                "mean little.",
+                "Check the units and the model, and give starts of about the right size.",
             )
         # Dividing by the observation favours low values by 2·RMSE², against an error of RMSE/√n.
-        if noise.residual.name == "relative" and 2 * found["rmse"] * len(response) ** 0.5 > 1:
+        if noise.residual.name == "relative" and 2 * scored["rmse"] * len(noise) ** 0.5 > 1:
             yield Notice(
                 "relative-bias",
                 f"With this much scatter, relative residuals bias the curve{of} low by about "
-                f'{200 * found["rmse"] ** 2:.2g} %, which its errors do not include. Use residual = "log".',
+                f"{200 * scored['rmse'] ** 2:.2g} %, which its errors do not include.",
+                'Use residual = "log".',
             )
 
 
-def verdict_notices(estimates: Estimates, solution: Solution) -> Iterator[Notice]:
+def verdict_notices(estimates: Estimates) -> Iterator[Notice]:
     space, parameters = estimates.problem.space, estimates.parameters
     for names, combinations in estimates.sets[:_MOST_SETS]:
         yield Notice(
             "confounded",
             f"{listing(names)} act only together: the data fix {counted(combinations, 'combination')} of "
-            f"these {len(names)}, so their separate values are arbitrary. "
+            f"these {len(names)}, so their separate values are arbitrary.",
             f"Fix {len(names) - combinations} of them, give them priors, or add tests that tell them apart.",
         )
-    if inert := [name for name, each in parameters.items() if each.verdict == "inert"]:
+    if inert := [name for name in space.exact.names if parameters[name].verdict == "inert"]:
         yield Notice(
             "inert",
             f"No effect on these data near the fitted values, so not fitted: {listing(inert)}. The other "
-            "errors take that as given. A value may have run off to a plateau: check its start, and see "
-            "a profile for its limits. If it truly does nothing, fix it, or add tests in which it "
-            "matters.",
+            "errors take that as given.",
+            "A value may have run off to a plateau: check its start, and see a profile for its limits. If it "
+            "truly does nothing, fix it, or add tests in which it matters.",
         )
     if held := [f"{name} ({side}, {parameters[name].value:g})" for name, side in estimates.sides.items()]:
         yield Notice(
             "at-bound",
-            f"On a bound: {listing(held)}. The bound, not the data, may have set the value. "
+            f"On a bound: {listing(held)}. The bound, not the data, may have set the value.",
             "Widen it, or fix the parameter if the bound is physical.",
         )
-    if resting := [name for name in solution.given if parameters[name].stderr is not None]:
-        fixed = list(dict.fromkeys(other for name in resting for other in solution.given[name]))
+    # A model speaks for itself of the constants that it has borrowed.
+    given = {
+        name: [other for other in others if other not in estimates.problem.model.borrowed]
+        for name, others in estimates.solution.given.items()
+        if parameters[name].stderr is not None
+    }
+    if fixed := list(dict.fromkeys(other for others in given.values() for other in others)):
         yield Notice(
             "given-fixed",
-            f"The data fix {listing(resting)} only in combination with the fixed {listing(fixed)}, as they "
-            "would a product. Other fixed values would fit as well and give other answers, so these are only "
-            "as good as the values fixed. Quote them together, or give priors in place of fixing.",
+            f"The data fix {listing(filter(given.get, given))} only in combination with the fixed "
+            f"{listing(fixed)}, as they would a product. Other fixed values would fit as well and give other "
+            "answers, so these are only as good as the values fixed.",
+            "Quote them together, or give priors in place of fixing.",
         )
     for name in space.ties:
         parameter = space.parameters[name]
-        own = [each.value for key, each in parameters.items() if key.partition("[")[0] == name]
-        if any(value < parameter.min or value > parameter.max for value in own):
+        values = [estimate.value for key, estimate in parameters.items() if key.partition("[")[0] == name]
+        if any(value < parameter.min or value > parameter.max for value in values):
             yield Notice(
                 "tie-outside-bounds",
-                f"The tie takes {name} outside its bounds, {parameter.min:g} to {parameter.max:g}. "
+                f"The tie takes {name} outside its bounds, {parameter.min:g} to {parameter.max:g}.",
                 "Bounds do not hold a tied parameter: bound those that it is tied to.",
             )
 
 
+def correlation_remarks(names: list[str], matrix: Array) -> Iterator[str]:
+    pairs = sorted(
+        np.argwhere(np.triu(np.abs(matrix) > _STRONG, 1)).tolist(), key=lambda at: -abs(matrix[*at])
+    )
+    if pairs:
+        strongest = listing((f"{names[a]} with {names[b]} ({matrix[a, b]:.3f})" for a, b in pairs), most=4)
+        yield (
+            f"Strongly correlated: {strongest}. A change in one can be made up by the other, so use and "
+            "quote "
+            "them together."
+        )
+
+
 def conditioning_notices(estimates: Estimates, uncertainty: Uncertainty) -> Iterator[Notice]:
     problem, information = estimates.problem, uncertainty.information
-    inflation = dict(zip(problem.space.names, information.entries.error * information.lengths, strict=True))
+    space, inflated = problem.space, information.entries.error * information.lengths > 1e5
     if loose := [
         name
-        for name, factor in inflation.items()
-        if factor > 1e5
-        and estimates.parameters[name].verdict in ("weak", "unassessed")
-        and not problem.space.parameter(name).random
+        for name in (space.names[entry] for entry in np.flatnonzero(inflated & ~space.latent))
+        if estimates.parameters[name].verdict in ("weak", "unassessed") and name not in space.random
     ]:
         yield Notice(
             "nearly-confounded",
             f"Others can all but undo any change in {listing(loose)}, so neither values nor errors mean "
-            "much. The fit may be running off to infinity. A profile shows any limit that the data do set.",
+            "much. The fit may be running off to infinity.",
+            "A profile shows any limit that the data do set.",
         )
     # A quantity with physical limits, such as a density, has an origin that the user cannot move.
     columns = {
@@ -149,56 +182,20 @@ def conditioning_notices(estimates: Estimates, uncertainty: Uncertainty) -> Iter
         yield Notice(
             "offset-input",
             f"{listing(offset)} varies by under 1 % of its size, as dates do, which can make parameters look "
-            "confounded. Subtract a value near its middle, with a computed column.",
-        )
-
-
-def robust_notices(uncertainty: Uncertainty) -> Iterator[Notice]:
-    """Name the rows that a robust loss has set aside, and the parameters that rest on them."""
-    problem, local = uncertainty.problem, uncertainty.most_likely
-    aside, losses = np.zeros(len(local.residuals), bool), set()
-    for place, (noise, predicted, observed) in zip(
-        problem.places, local.weighting.parts(local.predicted), strict=True
-    ):
-        if noise.has_collapsed(predicted, observed):
-            yield Notice(
-                "no-robust-scale",
-                "The fit passes exactly through most rows, as happens with rounded readings, so a robust "
-                "loss "
-                'cannot tell the noise and there are no errors. Give sigma, or use loss = "squares".',
-            )
-            return
-        if noise.robust_scale:
-            aside[place] = np.abs(local.residuals[place]) > 4 * noise.robust_scale
-            losses.add(noise.loss)
-    if not aside.any():
-        return
-    rows = np.unique(problem.reading_rows[np.flatnonzero(aside)])
-    yield Notice(
-        "outliers",
-        f"The {listing(sorted(losses))} loss all but sets aside {problem.data.listed(rows)} of "
-        f"{problem.data.name}. RSS, RMSE and R² still count them. Check those readings.",
-    )
-    effects = local.jacobian**2
-    there, everywhere = problem.structure.collect(np.array([effects * aside, effects]))
-    if resting := np.array(problem.space.names)[there > 0.4 * everywhere].tolist():
-        yield Notice(
-            "rests-on-outliers",
-            f"Much of what is known of {listing(resting)} comes from those rows, so the errors given are too "
-            "small, and the fit may have kept the wrong rows. Add readings there.",
+            "confounded.",
+            "Subtract a value near its middle, with a computed column.",
         )
 
 
 def optimum_notices(solution: Solution, uncertainty: Uncertainty) -> Iterator[Notice]:
     if solution.rivals is None or solution.rival_costs is None:
         return
-    space, noise = uncertainty.problem.space, max(uncertainty.noise, uncertainty.rounding)
-    as_good = solution.rival_costs <= solution.cost + (uncertainty.quantile * noise) ** 2
+    space, fitted, quantile = uncertainty.problem.space, uncertainty.fitted, t_quantile(uncertainty.dof)
+    noise = max(uncertainty.dispersion, 1e-9 * fitted.level)
+    as_good = solution.rival_costs <= solution.cost + (quantile * noise) ** 2
     # An undetermined parameter, whose error is NaN, may differ freely.
-    errors = noise * uncertainty.information.entries.error
-    apart = np.abs(solution.rivals - solution.x) > np.maximum(
-        3 * uncertainty.quantile * errors, 100 * solution.steps
-    )
+    errors = noise / uncertainty.dispersion * uncertainty.information.entries.error
+    apart = np.abs(solution.rivals - solution.x) > np.maximum(3 * quantile * errors, 100 * solution.steps)
     for rival in np.flatnonzero(as_good & apart.any(axis=1))[:1]:
         values = space.named(solution.rivals[[rival]])
         differing = [f"{name} = {values[name][0]:.4g}" for name in np.array(space.names)[apart[rival]]]
@@ -206,22 +203,24 @@ def optimum_notices(solution: Solution, uncertainty: Uncertainty) -> Iterator[No
             "several-optima",
             f"Another optimum fits about as well (loss {solution.rival_costs[rival]:.5g} against "
             f"{solution.cost:.5g}), with {listing(differing, most=6)}. The errors describe only the one "
-            "reported. Use bounds to choose the one that makes physical sense.",
+            "reported.",
+            "Use bounds to choose the one that makes physical sense.",
         )
 
 
 def prior_notices(uncertainty: Uncertainty) -> Iterator[Notice]:
     """A prior's residual is judged as a reading's would be: against what the rest of the fit leaves it."""
-    problem = uncertainty.problem
-    rows = np.arange(problem.bound.rows, len(uncertainty.residuals))[problem.penalties.priors]
+    likelihood = uncertainty.likelihood
+    rows = likelihood.blocks[-1]
     slack = 1 - uncertainty.basis.variance[rows]
     gaps = np.where(slack > 1e-6, np.abs(uncertainty.residuals[rows]) / np.sqrt(slack), 0)
     limit = t_quantile(np.inf, 1 - 0.005 / max(int(np.sum(slack > 1e-6)), 1))
-    names = np.array(problem.space.names)[problem.penalties.entries[problem.penalties.priors]]
-    if found := [f"{names[at]} ({gaps[at]:.1f})" for at in np.argsort(-gaps) if gaps[at] > limit]:
+    names = [uncertainty.problem.space.names[prior.entry] for prior in likelihood.priors]
+    if conflicts := [f"{names[at]} ({gaps[at]:.1f})" for at in np.argsort(-gaps) if gaps[at] > limit]:
         yield Notice(
             "prior-conflict",
-            f"The data and the prior disagree, by this many standard deviations: {listing(found, most=5)}. "
-            "The value given is a compromise that neither supports. Check the prior and its unit, or widen "
-            "it.",
+            "The data and the prior disagree, by this many standard deviations: "
+            f"{listing(conflicts, most=5)}. "
+            "The value given is a compromise that neither supports.",
+            "Check the prior and its unit, or widen it.",
         )

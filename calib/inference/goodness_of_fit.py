@@ -5,13 +5,16 @@ import math
 import numpy as np
 
 from calib.common.arrays import Array, Json
+from calib.noise.noise import Noise
 from calib.noise.residuals import Residual
 
 LEVEL = 0.95
 
 
 def t_quantile(dof: float, probability: float = (1 + LEVEL) / 2) -> float:
-    return float(t_quantiles(np.array(dof, dtype=float), probability))
+    from scipy.special import ndtri, stdtrit
+
+    return float(stdtrit(dof, probability) if 0 < dof < 1e12 else ndtri(probability))
 
 
 def t_quantiles(dof: Array, probability: float = (1 + LEVEL) / 2) -> Array:
@@ -22,8 +25,12 @@ def t_quantiles(dof: Array, probability: float = (1 + LEVEL) / 2) -> Array:
     return np.where(finite, stdtrit(np.where(finite, dof, 1), probability), ndtri(probability))
 
 
-def scores(scale: Residual, predicted: Array, observed: Array) -> Json:
+def scores(noise: Noise, predicted: Array) -> Json:
     """Unweighted errors on the residual scale, and whatever else suits the outcome."""
+    return scores_of(noise.residual, predicted, noise.family.compared(predicted, noise.observed))
+
+
+def scores_of(scale: Residual, predicted: Array, observed: Array) -> Json:
     with np.errstate(all="ignore"):
         residuals = scale(predicted, observed)
         baseline = scale(np.full(len(observed), scale.centre(observed)), observed)

@@ -1,5 +1,6 @@
 """What a Jacobian determines: its rank, the variances it implies, and what it leaves free."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -119,10 +120,22 @@ class Information:
             scaled[:, kept], scaled[:, ~kept], lengths, inert, own_root, own_null, own.blocks, 2 * logs
         )
 
-    @classmethod
-    def dense(cls, root: Array, null: Array, lengths: Array, inert: Array) -> "Information":
-        nothing = np.zeros((len(lengths), 0))
-        return cls(root, null, lengths, inert, nothing, nothing, np.zeros(len(lengths), int))
+    def scaled(self, factor: float) -> "Information":
+        """That of the same Jacobian over this factor."""
+        return Information(
+            factor * self.root,
+            factor * self.null,
+            self.lengths / factor,
+            self.inert,
+            factor * self.own_root,
+            factor * self.own_null,
+            self.blocks,
+            self.log_determinant - 2 * self.rank * math.log(factor),
+        )
+
+    def of_shared(self, entries: Array) -> "Information":
+        """That of some entries, with the finest grouping's integrated out."""
+        return _dense(self.root[entries], self.null[entries], self.lengths[entries], self.inert[entries])
 
     @cached_property
     def rank(self) -> int:
@@ -154,7 +167,7 @@ class Information:
             np.hstack([shared, self._columns(own)])
             for shared, own in ((self.root, self.own_root), (self.null, self.own_null))
         )
-        return Information.dense(root, null, self.lengths, self.inert)
+        return _dense(root, null, self.lengths, self.inert)
 
     def confounded_sets(self) -> list[tuple[Array, int]]:
         """Each set of entries that act only together, with how many combinations of them are determined."""
@@ -227,6 +240,11 @@ class _Eliminated:
             self.left, overlap = self.left - np.einsum("nk,nks->ns", basis, found[code]), overlap + found
         self.following = np.zeros((structure.size, len(shared)))
         self.following[shared], self.following[own] = np.eye(len(shared)), -self.root[own] @ overlap
+
+
+def _dense(root: Array, null: Array, lengths: Array, inert: Array) -> Information:
+    nothing = np.zeros((len(lengths), 0))
+    return Information(root, null, lengths, inert, nothing, nothing, np.zeros(len(lengths), int))
 
 
 def _triangles(columns: Array, code: Array, groups: int) -> Array:

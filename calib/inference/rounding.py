@@ -11,7 +11,11 @@ from calib.common.wording import listing
 from calib.evaluation.differences import HIDDEN, ROUNDED
 from calib.inference.estimates import Estimates
 from calib.inference.uncertainty import Uncertainty
+from calib.modelling.declaration import Declaration
+from calib.modelling.program_doubts import program_doubts
 from calib.modelling.program_model import WrittenProgram
+from calib.noise.noise import Noise
+from calib.problem.bound_model import BoundModel
 
 _EXACT = 1e-9
 
@@ -41,26 +45,45 @@ def blurred_by_rounding(uncertainty: Uncertainty) -> Notice | None:
     return Notice(
         "rounded-output",
         f"The model's output is {rounding}, and that rounding hides whether the data determine "
-        f"{listing(names, most=6)}, so no errors are given. Have it give more digits, or fix "
-        f"{'that parameter' if len(names) == 1 else 'one of those'}.",
+        f"{listing(names, most=6)}, so no errors are given.",
+        f"Have it give more digits, or fix {'that parameter' if len(names) == 1 else 'one of those'}.",
+    )
+
+
+def doubts_of_program(uncertainty: Uncertainty) -> Iterator[Notice]:
+    """Choices of ours in running a program that move its predictions by more than the noise."""
+    problem, local = uncertainty.problem, uncertainty.local
+    if not (isinstance(problem.model, WrittenProgram) and uncertainty.has_noise and uncertainty.at_optimum):
+        return
+
+    def predict(model: Declaration) -> Array:
+        binding = replace(problem.binding, model=model)
+        bound = BoundModel(binding, problem.space, problem.bound.scored, problem.group)
+        return np.asarray(bound.predict(local.x[None])[0][0])
+
+    def sd(noise: Noise, predicted: Array) -> Array:
+        return np.asarray(noise.scales / np.abs(noise.residual.slope(predicted, predicted)))
+
+    yield from program_doubts(
+        problem.model, predict, local.predicted, local.likelihood.across(sd, local.predicted)
     )
 
 
 def coarse_placeholders(estimates: Estimates) -> Iterator[Notice]:
     """A program never sees the digits that its template drops, so the fit cannot find them."""
     model, places = estimates.problem.model, dict[str, None]()
-    for template in model.program.templates.values() if isinstance(model, WrittenProgram) else ():
-        for each in template.placeholders():
-            for name, estimate in estimates.parameters.items():
-                if each.format and estimate.stderr and name.partition("[")[0] == each.name:
-                    nearby = estimate.value + estimate.stderr * np.linspace(-1, 1, 8)
-                    if template.rounding(each, nearby.tolist()) > estimate.stderr / 3:
-                        places[f"{each.name} ({template.place(each)})"] = None
+    for placeholder in model.program.placeholders if isinstance(model, WrittenProgram) else ():
+        for name, estimate in estimates.parameters.items():
+            if placeholder.format and estimate.stderr and name.partition("[")[0] == placeholder.name:
+                nearby = estimate.value + estimate.stderr * np.linspace(-1, 1, 8)
+                if placeholder.rounding(nearby.tolist()) > estimate.stderr / 3:
+                    places[f"{placeholder.name} ({placeholder.place})"] = None
     if places:
         yield Notice(
             "rounded-input",
             f"The program is given {listing(places, most=6)} with fewer digits than the data determine, so "
-            "the values may be off by more than their errors. Give each a format with more digits.",
+            "the values may be off by more than their errors.",
+            "Give each a format with more digits.",
         )
 
 

@@ -10,109 +10,111 @@ from calib.common.arrays import Array, Json, plain
 from calib.evaluation.solution import Solution
 from calib.inference.goodness_of_fit import aicc, pooled, scores
 from calib.inference.uncertainty import Uncertainty
+from calib.likelihood.likelihood import Likelihood
+from calib.noise.family import NORMAL
 from calib.noise.noise import Noise
 from calib.problem.problem import Problem
-from calib.problem.weighting import Weighting
 from calib.schema.fit import NoiseRecord, StatisticsRecord
 
 
-def statistics_of(problem: Problem, solution: Solution, uncertainty: Uncertainty | None) -> StatisticsRecord:
-    weighting, readings = solution.weighted(problem), problem.bound.rows
-    if not problem.weighs:
-        weighting = weighting.changed(_most_likely, solution.predicted)
-    parts = list(weighting.parts(solution.predicted))
-    own = [scores(noise.residual, predicted, observed) for noise, predicted, observed in parts]
-    squares = [_rss(*part) for part in parts]
+def statistics_of(
+    problem: Problem, solution: Solution, predicted: Array, uncertainty: Uncertainty | None
+) -> StatisticsRecord:
+    """``predicted`` is at the measured inputs, where the solution's predictions are at the true ones."""
+    likelihood = _at_its_most_likely(solution.likelihood(problem), solution.predicted)
+    parts = list(likelihood.parts(predicted))
+    scored = [scores(noise, own) for noise, own in parts]
+    squares = [_rss(noise, own) for noise, own in likelihood.parts(solution.predicted)]
+    inputs = solution.x[~problem.space.reported]
     rank, spent = _rank(problem, uncertainty)
-    deviance = _deviance(weighting, solution, uncertainty)
-    count = spent + len(problem.space.random) + sum(_estimated(noise) for noise in weighting.noises)
-    # What AICc leaves out, since every fit to these rows has it.
-    common = sum(_log_sigmas(noise) + len(observed) * (not noise.known) for noise, _, observed in parts)
-    normal = sum(len(observed) for noise, _, observed in parts if not noise.residual.deviance)
-    robust = any(noise.robust for noise in weighting.noises)
-    found: Json = {
-        "n": readings,
-        "censored": 0,
+    deviance = _deviance(likelihood, solution, uncertainty)
+    densities = sum(noise.counts.sum() for noise in likelihood.noises)
+    has_likelihood = deviance is not None and problem.loss == "squares"
+    record: Json = {
+        "n": likelihood.readings,
+        "censored": sum(np.count_nonzero(response.sides) for response in problem.responses),
         "rank": rank,
-        "dof": None if rank is None else readings - rank,
-        "rss": squares[0] if len(parts) == 1 else None,
-        **pooled(own),
-        "aicc": None if deviance is None else aicc(deviance - common, readings, count),
-        "log_likelihood": None
-        if deviance is None or robust
-        else -(deviance + normal * math.log(2 * math.pi)) / 2,
+        "dof": None if rank is None else likelihood.readings - rank,
+        "rss": squares[0] + inputs @ inputs * parts[0][0].sd ** 2 if len(parts) == 1 else None,
+        **pooled(scored),
+        "aicc": _aicc(likelihood, solution, uncertainty, spent),
+        "log_likelihood": -(deviance + densities * math.log(2 * math.pi)) / 2 if has_likelihood else None,
+        "outputs": {
+            noise.output: {
+                "n": len(noise),
+                "rss": rss,
+                **own,
+                "residual": noise.residual.name,
+                "loss": noise.family.loss,
+                "noise": _noise_record(noise),
+            }
+            for noise, rss, own in zip(likelihood.noises, squares, scored, strict=True)
+        },
     }
     if len(parts) == 1:
-        found["noise"] = _noise(weighting.noises[0])
-    found["outputs"] = {
-        response.output: {
-            "n": len(response),
-            "rss": rss,
-            **scored,
-            "residual": noise.residual.name,
-            "loss": noise.loss,
-            "noise": _noise(noise),
-        }
-        for response, noise, rss, scored in zip(
-            problem.responses, weighting.noises, squares, own, strict=True
-        )
-    }
-    return cast(StatisticsRecord, plain(found))
+        record["noise"] = _noise_record(likelihood.noises[0])
+    return cast(StatisticsRecord, plain(record))
 
 
-def _rss(noise: Noise, predicted: Array, observed: Array) -> float:
-    residuals = noise.residual(predicted, observed) / (1 if noise.sigma is None else noise.sigma)
+def _at_its_most_likely(likelihood: Likelihood, predicted: Array) -> Likelihood:
+    """A search that needs no estimate of the noise has made none, and nor has one that was cut short."""
+    return likelihood if likelihood.latents else likelihood.changed(Noise.most_likely, predicted)
+
+
+def _rss(noise: Noise, predicted: Array) -> float:
+    residuals = noise.misfits(predicted) / (1 if noise.sigma is None else noise.sigma)
     return float(residuals @ residuals)
-
-
-def _most_likely(noise: Noise, predicted: Array, observed: Array) -> Noise:
-    variance = max(_rss(noise, predicted, observed) / len(observed), np.finfo(float).tiny)
-    return noise if noise.known else noise.scaled(math.sqrt(variance))
 
 
 def _rank(problem: Problem, uncertainty: Uncertainty | None) -> tuple[int | None, float]:
     """How many combinations of parameters the data alone determine, and how many the fit has spent."""
-    penalties, effects = problem.penalties, problem.penalties.priors.start
+    latent, priors = int(problem.space.latent.sum()), problem.likelihood.blocks[-1]
     if uncertainty is None:
-        return None, len(problem.space.names) - effects
-    if len(penalties) == effects:
-        return uncertainty.information.rank - effects, uncertainty.information.rank - effects
-    from_data = np.arange(len(uncertainty.local.residuals)) < problem.bound.rows + effects
-    return uncertainty.local.information(rows=from_data).rank - effects, float(
-        uncertainty.basis.variance[from_data].sum()
-    ) - effects
+        return None, len(problem.space.names) - latent
+    if not problem.likelihood.priors:
+        return uncertainty.information.rank - latent, uncertainty.information.rank - latent
+    from_data = np.arange(priors.stop) < priors.start
+    spent = float(uncertainty.basis.variance[from_data].sum())
+    return uncertainty.local.information(rows=from_data).rank - latent, spent - latent
 
 
-def _deviance(weighting: Weighting, solution: Solution, uncertainty: Uncertainty | None) -> float | None:
-    """-2 ln L less n ln 2π. The priors are no part of it."""
-    problem = weighting.problem
-    if not problem.space.random:
-        whitened = weighting.each(Noise.whitened, solution.predicted)
-        exact = len(whitened) if not whitened.any() and not weighting.noises[0].known else 0
-        return float(whitened @ whitened) + exact + weighting.log_determinant()
+def _deviance(likelihood: Likelihood, solution: Solution, uncertainty: Uncertainty | None) -> float | None:
+    """-2 ln L less the terms in ln 2π. The priors are no part of it, and a robust loss counts as squares."""
+    noises = [
+        noise if noise.family.has_likelihood else replace(noise, family=NORMAL) for noise in likelihood.noises
+    ]
+    likelihood = replace(likelihood, noises=tuple(noises), priors=())
+    deviance = float(likelihood.deviance(solution.x[None], solution.predicted[None])[0])
+    if not likelihood.latents:
+        return deviance
     if uncertainty is None:
         return None
-    local = replace(uncertainty.most_likely, weighting=weighting)
-    priors = local.residuals[problem.bound.rows :][problem.penalties.priors]
-    return local.deviance() - float(priors @ priors)
+    there = uncertainty.fitted.under(replace(likelihood, priors=uncertainty.likelihood.priors))
+    return deviance + there.information(there.problem.space.latent).log_determinant
 
 
-def _estimated(noise: Noise) -> int:
-    return (not noise.known) + noise.grows + bool(noise.serial)
+def _aicc(
+    likelihood: Likelihood, solution: Solution, uncertainty: Uncertainty | None, spent: float
+) -> float | None:
+    """Under whatever dependence the errors allow for, in which each reading counts for what it tells."""
+    gain = uncertainty.deviance_gain() if uncertainty else 0.0
+    if uncertainty and uncertainty.problem.errors == "auto":
+        likelihood = _at_its_most_likely(likelihood.unweighted(), solution.predicted)
+    deviance = _deviance(likelihood, solution, uncertainty)
+    if deviance is None:
+        return None
+    count = spent + sum(latent.unknowns for latent in likelihood.latents)
+    for noise in likelihood.noises:
+        count += len(noise.unknowns) + (not noise.known)
+        # Every fit to these rows has these terms.
+        deviance -= 0 if noise.sigma is None else 2 * float(noise.counts @ np.log(noise.sigma))
+        deviance -= 0 if noise.known else noise.counts.sum()
+    return aicc(deviance - gain, likelihood.readings, count)
 
 
-def _log_sigmas(noise: Noise) -> float:
-    return 0.0 if noise.sigma is None else 2 * float(np.log(noise.sigma).sum())
-
-
-def _noise(noise: Noise) -> NoiseRecord:
+def _noise_record(noise: Noise) -> NoiseRecord:
     """``sd`` multiplies a relative sigma. Where sigma is known it is that, if all rows have the same."""
-    sd: float | None = noise.sd * (noise.robust_scale or 1)
+    sd: float | None = float(noise.sd * (noise.family.scale or 1))
     if noise.known:
         sd = float(noise.sigma[0]) if noise.sigma is not None and not np.ptp(noise.sigma) else None
-    found = NoiseRecord(sd=sd)
-    if noise.grows:
-        found["power"] = noise.power
-    if noise.serial:
-        found["correlation"] = noise.correlation
-    return found
+    return cast(NoiseRecord, {"sd": sd, **noise.estimates})

@@ -272,17 +272,7 @@ def read_columns(
         *(_unscored(name, data) for name in lacking if not model.columns[name].optional),
         *_assumptions(model, stated, columns.keys() - used.keys()),
     )
-    binding = Binding(model, data, np.arange(len(data)), columns, used, stated, notices, sides, sigmas)
-    _refuse_unfitted(binding)
-    return binding
-
-
-def _refuse_unfitted(binding: Binding) -> None:
-    for name, sides in binding.sides.items():
-        place = binding.data.place(int(np.flatnonzero(sides)[0]), binding.sources[name].column)
-        raise InputError(f"{place}: a reading beyond a limit cannot be fitted. Leave it out with `where`.")
-    for name in binding.sigmas:
-        raise InputError(f"columns.{name}: an input's sigma cannot be fitted. Remove it.")
+    return Binding(model, data, np.arange(len(data)), columns, used, stated, notices, sides, sigmas)
 
 
 def usable_rows(data: Dataset, blank: Arrays) -> tuple[Array, list[Notice]]:

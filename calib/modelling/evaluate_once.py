@@ -19,6 +19,7 @@ from calib.modelling.declaration import Declaration, Evaluation, label
 from calib.modelling.parameter import Parameter
 from calib.modelling.paths import has_history, refuse_broken_paths
 from calib.modelling.predictions import as_declared, by_output, predictions
+from calib.noise.censored import Censored
 from calib.noise.residuals import residual_of
 
 
@@ -50,6 +51,8 @@ class Outcome:
             if not scale.deviance:
                 with binding.placing():
                     scale.check(observed)
+            if name in binding.sides:
+                observed = Censored(sides=binding.sides[name]).compared(predicted, observed)
             with np.errstate(all="ignore"):
                 residuals[name] = binding.laid_out(scale(predicted, observed))
         return as_declared(binding.model, residuals)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
-from calib.common.arrays import Json
+from calib.common.arrays import Json, Key
 from calib.common.checks import flag, number, one_of, table_of, text
 from calib.common.errors import InputError, located
 from calib.data import units
@@ -40,17 +40,18 @@ class Parameter:
     unit: str = ""
     meaning: str = ""
     fixed: bool = False
-    per_group: bool | str = False
+    per_group: bool | Key = False
     tie: str | None = None
-    random: bool | str = False
+    random: bool | Key = False
     prior: Mapping[str, float] | None = None
 
     @property
     def free(self) -> bool:
-        return not self.fixed and self.tie is None
+        """Whether anything of it is fitted. A random parameter that is fixed has only its centre held."""
+        return self.tie is None and (not self.fixed or bool(self.random))
 
     def to_dict(self) -> Json:
-        """Its settings as results and the resume hash hold them: see ``stored.predictor``."""
+        """Its settings as results and the resume hash hold them: see ``schema.predictor``."""
         always = {key: getattr(self, key) for key in _KEYS if key in ParameterRecord.__required_keys__}
         return always | {key: getattr(self, key) for key in _KEYS if key not in always and getattr(self, key)}
 
@@ -63,7 +64,7 @@ class Parameter:
             one_of("scale", self.scale, ("linear", "log"))
             fixed = flag("fixed", self.fixed)
             for key in _BY_GROUP:
-                if not isinstance(getattr(self, key), bool | str):
+                if not isinstance(getattr(self, key), bool | str | list | tuple):
                     raise InputError(f"{key} is {getattr(self, key)!r}. Write true, or a column's name.")
             if self.per_group and self.random:
                 raise InputError("it is both per_group and random. Keep random to fit the groups' spread.")
@@ -72,8 +73,8 @@ class Parameter:
             if low > high:
                 raise InputError(f"min {low:g} is above max {high:g}. Swap them.")
             if self.free and low == high:
-                start, fixed = low, True
-            elif self.free:
+                return replace(self, start=low, min=low, max=high, fixed=True, random=False, prior=None)
+            if self.free:
                 self._check_search(start, low, high)
             prior, least = None, max(low, 0) if self.scale == "log" else low
             if self.free and not fixed and self.prior is not None:
@@ -120,7 +121,7 @@ def _as_table(setting: Any) -> Json:
     if isinstance(setting, Parameter):
         setting = {key: value for key, value in setting.to_dict().items() if value != ""}
     if not isinstance(setting, Mapping):
-        return {"tie": None, "fixed": True, "start": number("its value", setting)}
+        return {"tie": None, "fixed": True, "random": False, "start": number("its value", setting)}
     table = {"tie": None, "fixed": False} | {
         one_of("key", key, _KEYS): value for key, value in setting.items()
     }

@@ -1,202 +1,253 @@
-"""How one output's readings scatter. It whitens residuals, gives their likelihood, and draws new readings."""
+"""One output's readings, and the law by which they scatter about the predictions."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from calib.common.arrays import Array
-from calib.noise.losses import LOSSES, Loss, robust_scale
+from calib.common.arrays import Array, selected
+from calib.noise.family import NORMAL, ONE, Family
 from calib.noise.residuals import Residual
-from calib.noise.serial import Serial
-from calib.schema.tasks import NoiseState
+from calib.noise.robust import EFFICIENCY, robust_scale
+from calib.noise.scatter import SCATTERS, Scatter, Unknown
+from calib.noise.serial import CORRELATION, Serial
 
-# A number that is estimated with the noise: its value, and its least and greatest.
-Unknown = tuple[float, float, float]
+# Fewer residuals than this have no tails, so new errors are normal instead.
+_FEWEST_IN_A_POOL = 20
 
 
 @dataclass(frozen=True, eq=False)
 class Noise:
-    """A reading scatters by ``sd * sigma * size ** power`` on the ``residual`` scale.
+    """Reading i has the standard deviation σᵢ = sd · sigmaᵢ · scatter(predictionᵢ) on the ``residual`` scale.
 
-    ``sigma`` is the user's, and ``known`` says that it is the whole of it. The ``sizes`` are those of the
-    predictions, held still during a search. ``robust_scale`` is the whitened residual that a robust loss
-    takes as ordinary; until it is set, the loss is plain squares.
+    With zᵢ = residualᵢ / σᵢ, and dᵢ the family's deviance residual,
+
+        -2 ln L = Σ weightᵢ (dᵢ² + 2 ln σᵢ) + ln det R,
+
+    where R is the ``serial`` correlation, by which the dᵢ are whitened first. ``sigma`` is the user's, and
+    ``known`` says that it is the whole of σ. ``shape`` holds the values of the ``unknowns``. The scatter is
+    taken at the predictions ``taken_at``, which stand still during a search.
+
+    In a batch, ``observed`` may have a row for each member, and ``sd`` and the ``shape`` a column.
     """
 
+    output: str
     residual: Residual
-    loss: str = "squares"
+    observed: Array
+    family: Family = NORMAL
     sigma: Array | None = None
     known: bool = False
-    grows: bool = False
+    scatter: Scatter = SCATTERS["constant"]
     serial: Serial | None = None
+    weights: Array | None = None
 
-    sd: float = 1.0
-    power: float = 0.0
-    correlation: float = 0.0
-    robust_scale: float | None = None
-    sizes: Array | None = None
+    sd: Array | float = 1.0
+    shape: Mapping[str, Array | float] = field(default_factory=dict)
+    taken_at: Array | None = None
+
+    def __len__(self) -> int:
+        return int(self.observed.shape[-1])
 
     @property
-    def robust(self) -> Loss | None:
-        return LOSSES[self.loss]
+    def unknowns(self) -> tuple[Unknown, ...]:
+        """What is estimated beside the ``sd``."""
+        return (*self.scatter.unknowns, CORRELATION) if self.serial else self.scatter.unknowns
+
+    @property
+    def estimates(self) -> dict[str, Array | float]:
+        return {unknown.name: self.shape.get(unknown.name, unknown.start) for unknown in self.unknowns}
+
+    @property
+    def has_free_sd(self) -> bool:
+        """Whether the likelihood chooses its ``sd``. A family with a scale of its own has settled that."""
+        return self.family.has_likelihood and not (self.known or self.family.scale)
 
     @property
     def is_affine(self) -> bool:
         """Whether whatever is linear in the predictions is linear in the residuals too."""
-        return self.residual.name in ("absolute", "relative") and not self.robust_scale
-
-    def take(self, index: Array) -> "Noise":
-        sigma = None if self.sigma is None else self.sigma[index]
-        return replace(self, sigma=sigma, serial=self.serial and self.serial.take(index), sizes=None)
-
-    def at(self, predicted: Array) -> "Noise":
-        return replace(self, sizes=np.abs(predicted)) if self.grows else self
-
-    def state(self) -> NoiseState:
-        """What has been estimated of it."""
-        return NoiseState(
-            sd=self.sd, power=self.power, correlation=self.correlation, robust_scale=self.robust_scale
-        )
+        quadratic = self.family.is_scale_free and not self.family.scale
+        return quadratic and self.residual.name in ("absolute", "relative")
 
     @cached_property
-    def weights(self) -> Array | None:
-        """One over each reading's scatter, or None if all are 1."""
-        if self.sigma is None and self.sd == 1 and not self.power:
-            return None
-        growth = 1 if self.sizes is None else self.sizes**self.power
-        return np.atleast_1d(1 / (self.sd * growth * (1 if self.sigma is None else self.sigma)))
+    def counts(self) -> Array:
+        """How much each reading tells of the ``sd``: its weight, or 0 if it was not measured."""
+        return np.asarray(self.family.measured(len(self)) * (1.0 if self.weights is None else self.weights))
 
-    def weigh(self, values: Array) -> Array:
-        return values if self.weights is None else values * self.weights
+    @cached_property
+    def scales(self) -> Array:
+        """Each reading's σ."""
+        scales = self.sd * (ONE if self.sigma is None else self.sigma)
+        return np.asarray(scales if self.taken_at is None else scales * self.growth(self.taken_at))
 
-    def decorrelate(self, values: Array) -> Array:
-        return self.serial.whiten(values, self.correlation) if self.serial and self.correlation else values
+    def growth(self, predicted: Array) -> Array | float:
+        estimates = self.estimates
+        shape = {unknown.name: estimates[unknown.name] for unknown in self.scatter.unknowns}
+        return self.scatter.factor(predicted, **shape)
 
-    def whitened(self, predicted: Array, observed: Array) -> Array:
-        """Residuals that are independent and alike, if this noise is right."""
-        return self.decorrelate(self.weigh(self.residual(predicted, observed)))
+    # Other noises
 
-    def residuals(self, predicted: Array, observed: Array) -> Array:
-        """What a driver squares."""
-        whitened = self.whitened(predicted, observed)
-        return (
-            self.robust.reshape(whitened, self.robust_scale)
-            if self.robust_scale and self.robust
-            else whitened
+    def take(self, index: Array) -> "Noise":
+        return replace(
+            self,
+            observed=self.observed[index],
+            family=self.family.take(index),
+            sigma=None if self.sigma is None else self.sigma[index],
+            serial=self.serial and self.serial.take(index),
+            weights=None if self.weights is None else self.weights[index],
+            taken_at=None,
         )
 
-    def chain(self, predicted: Array, observed: Array) -> Array:
-        """The derivative of each of the ``residuals`` by its own prediction, before ``decorrelate``."""
-        chain = self.weigh(self.residual.slope(predicted, observed))
-        if self.robust_scale and self.robust:
-            return np.asarray(
-                chain * self.robust.slope(self.whitened(predicted, observed), self.robust_scale)
-            )
-        return chain
+    def select(self, members: Array) -> "Noise":
+        return replace(
+            self,
+            observed=selected(self.observed, members),
+            family=self.family.select(members),
+            sd=selected(self.sd, members),
+            shape={name: selected(value, members) for name, value in self.shape.items()},
+        )
 
-    def information(self, predicted: Array, observed: Array) -> Array:
-        """How much a change in each prediction counts, for the standard errors."""
-        return self.weigh(self.residual.information(predicted, observed))
-
-    def influence(self, predicted: Array, observed: Array) -> Array:
-        """Whitened residuals as the fit feels them. A robust loss feels little of an outlier."""
-        whitened = self.whitened(predicted, observed)
-        if self.robust_scale and self.robust:
-            width = self.robust.tuning * self.robust_scale
-            return np.asarray(width * self.robust.psi(whitened / width))
-        return whitened
-
-    def stiffness(self, predicted: Array, observed: Array) -> float:
-        """The loss's mean curvature, as a share of that of plain squares."""
-        if not (self.robust_scale and self.robust):
-            return 1.0
-        width = self.robust.tuning * self.robust_scale
-        return float(np.mean(self.robust.psi_slope(self.whitened(predicted, observed) / width)))
-
-    def level(self, predicted: Array, observed: Array) -> float:
-        """The usual size of a prediction, in the units of a whitened residual."""
-        sizes = np.abs(predicted * self.information(predicted, observed))
-        return float(np.median(sizes) or sizes.mean())
-
-    def variance(self, predicted: Array, observed: Array, dof: float) -> float:
-        """That of a whitened residual, for the standard errors. NaN if nothing is left to tell it."""
-        whitened = self.whitened(predicted, observed)
-        if not (self.robust_scale and self.robust and dof):
-            return 1.0 if self.known else float(whitened @ whitened) / dof if dof else math.nan
-        variance = self.robust.variance(whitened, self.robust_scale, dof)
-        if self.known:
-            # Small residuals do not overrule a known sigma. The loss has 95 % efficiency.
-            return max(variance, 1 / 0.95)
-        return math.nan if self.has_collapsed(predicted, observed) else variance
-
-    def has_collapsed(self, predicted: Array, observed: Array) -> bool:
-        """Whether a robust fit passes exactly through most rows, and so sees none of the noise."""
-        scale = self.robust_scale or math.inf
-        if self.known or scale >= 1e-7 * self.level(predicted, observed):
-            return False
-        return bool(np.abs(self.whitened(predicted, observed)).max() > 1e4 * scale)
+    def at(self, predicted: Array) -> "Noise":
+        return replace(self, taken_at=predicted) if self.scatter.unknowns else self
 
     def scaled(self, factor: float) -> "Noise":
-        """The same loss with a larger unit of scatter."""
-        return replace(
-            self, sd=self.sd * factor, robust_scale=self.robust_scale and self.robust_scale / factor
-        )
+        """With a larger ``sd``."""
+        return replace(self, sd=self.sd * factor, family=self.family.in_units_of(factor))
 
-    def with_robust_scale(self, predicted: Array, observed: Array, parameters: int) -> "Noise":
-        if not self.robust or self.known:
-            return replace(self, robust_scale=1.0) if self.robust else self
-        scale = robust_scale(self.whitened(predicted, observed), parameters)
-        return replace(self, robust_scale=max(scale, 1e-10 * self.level(predicted, observed), 1e-150))
+    def most_likely(self, predicted: Array) -> "Noise":
+        """With the ``sd`` at which the likelihood of these predictions is level."""
+        if self.known or self.residual.deviance or not self.family.is_scale_free:
+            return self
+        residuals = self.decorrelate(self.weigh(self.standardised(predicted)))
+        return self.with_variance(float(residuals @ residuals) / self.counts.sum(), predicted)
 
-    def log_determinant(self, readings: int) -> float:
-        """With the sum of squared whitened residuals and n ln 2π, this makes -2 ln L."""
-        total = 0.0 if self.weights is None else -2 * readings * float(np.log(self.weights).mean())
-        if self.serial and self.correlation:
-            total += 2 * float(np.log(self.serial.links(self.correlation)[1]).sum())
-        return total
+    def restricted(self, predicted: Array, dof: float) -> "Noise | None":
+        """With the ``sd`` that errors rest on, if so many counts are to spare. None if nothing tells it."""
+        if self.known and self.family.has_likelihood:
+            return self
+        variance = self.family.variance(self.weigh(self.standardised(predicted)), dof)
+        if self.known:
+            # Small residuals do not overrule a known sigma.
+            variance = np.fmax(variance, 1 / EFFICIENCY)
+        if math.isnan(variance) or self.has_collapsed(predicted):
+            return None
+        held = self if self.family.is_scale_free else replace(self, family=replace(self.family, scale=1.0))
+        return held.with_variance(variance, predicted)
 
-    def pull(self, predicted: Array, observed: Array) -> Array:
-        """The derivative of -2 ln L by each prediction, as far as it acts through the scatter's growth."""
-        if not self.power:
-            return np.zeros(len(predicted))
-        weighed = back = self.weigh(self.residual(predicted, observed))
-        if self.serial and self.correlation:
-            back = self.serial.whiten_transposed(self.decorrelate(weighed), self.correlation)
-        return np.asarray(2 * self.power / predicted * (1 - weighed * back))
+    def with_variance(self, variance: float, predicted: Array) -> "Noise":
+        # Readings without noise must still leave a finite weight.
+        return self.scaled(math.sqrt(variance) or 1e-30 * (self.level(predicted) or 1))
 
-    def unknowns(self, predicted: Array, observed: Array) -> list[Unknown]:
-        """What the likelihood should choose, each on a scale that is easy to search."""
-        found = []
-        if not (self.known or self.robust):
-            typical = math.log(self.sd) + self.power * self._log_size
-            # Data without noise would drive it to 0.
-            least = typical + math.log(1e-11 * (self.level(predicted, observed) or 1))
-            found.append((max(typical, least), least, least + 100))
-        if self.grows:
-            found.append((self.power, -5, 5))
+    def with_robust_scale(self, predicted: Array, parameters: int) -> "Noise":
+        """A robust loss takes the ``sd`` from the median residual."""
+        if self.family.has_likelihood:
+            return self
+        sd = self.sd
+        if not self.known:
+            median = robust_scale(self.standardised(predicted), parameters)
+            sd = sd * max(median, 1e-10 * self.level(predicted), 1e-150)
+        return replace(self, sd=sd, family=replace(self.family, scale=1.0))
+
+    def simulate(self, predicted: Array, spare: float, size: int, rng: np.random.Generator) -> "Noise":
+        """A batch with new readings, which are NaN where none can be told.
+
+        The fit's own residuals are drawn again, inflated for having only ``spare`` degrees of freedom.
+        """
+        shape = (size, len(self))
+        if self.residual.deviance:
+            return replace(self, observed=self.residual.draw(np.broadcast_to(predicted, shape), rng))
+        pool = self.decorrelate(self.standardised(predicted))
+        # Outliers and relative residuals have a mean that is no error. Removing it would shift every refit.
+        if self.family.has_likelihood and self.residual.name != "relative":
+            pool = pool - pool.mean()
+        if self.known or (len(self) < _FEWEST_IN_A_POOL and self.family.is_normal):
+            errors = rng.normal(size=shape)
+        else:
+            errors = self.family.errors(pool * math.sqrt(len(self) / spare), shape, rng)
         if self.serial:
-            found.append((-math.log1p(-self.correlation), 0, 12))
-        return found
+            errors = self.serial.colour(errors, self.correlation)
+        values = self.residual.observation(predicted, errors * self.scales)
+        observed, family = self.family.recorded(values, self.observed)
+        return replace(self, observed=observed, family=family)
 
-    def given(self, unknowns: Sequence[float]) -> "Noise":
-        """The inverse of ``unknowns``."""
-        left = list(unknowns)
-        correlation = -math.expm1(-left.pop()) if self.serial else 0.0
-        power = left.pop() if self.grows else 0.0
-        sd = math.exp(left.pop() - power * self._log_size) if left else self.sd
-        return replace(self, sd=sd, power=power, correlation=correlation)
+    # Residuals
 
-    def readings(self, predicted: Array, whitened: Array) -> Array:
-        """The readings that would leave these whitened residuals, or NaN where they cannot be told."""
-        if self.serial and self.correlation:
-            whitened = self.serial.colour(whitened, self.correlation)
-        return self.residual.observation(
-            predicted, whitened if self.weights is None else whitened / self.weights
-        )
+    def misfits(self, predicted: Array) -> Array:
+        """Predicted minus observed on the residual scale, as users are shown it."""
+        return self.residual(predicted, self.family.compared(predicted, self.observed))
+
+    def standardised(self, predicted: Array) -> Array:
+        residuals = self.residual(predicted, self.observed)
+        return residuals if self._is_unit else residuals / self.scales
+
+    def weigh(self, values: Array) -> Array:
+        return values if self.weights is None else values * np.sqrt(self.weights)
+
+    def decorrelate(self, values: Array) -> Array:
+        return self.serial.whiten(values, self.correlation) if self.serial else values
+
+    def residuals(self, predicted: Array) -> Array:
+        """What a driver squares."""
+        return self.decorrelate(self.weigh(self.family.residuals(self.standardised(predicted))))
+
+    def working(self, predicted: Array) -> Array:
+        """The residuals that go with the ``information``. For an outcome such as a count, Pearson's."""
+        if self.residual.deviance:
+            return np.asarray(self.residuals(predicted) * self.slope(predicted) / self.information(predicted))
+        return self.decorrelate(self.weigh(self.family.working(self.standardised(predicted))))
+
+    def slope(self, predicted: Array) -> Array:
+        """The derivative of each of the ``residuals`` by its own prediction, before they are decorrelated."""
+        slope = self.residual.slope(predicted, self.observed)
+        if not self.family.is_normal:
+            slope = slope * self.family.slope(self.standardised(predicted))
+        return self.weigh(slope if self._is_unit else slope / self.scales)
+
+    def information(self, predicted: Array) -> Array:
+        """The same as standard errors see it: the root of each reading's information about its prediction."""
+        information = self.residual.information(predicted, self.observed) / self.scales
+        if not self.family.is_normal:
+            information = information * self.family.information(self.standardised(predicted))
+        return self.weigh(information)
+
+    # The rest of the likelihood
+
+    def log_normaliser(self) -> Array:
+        """The terms of -2 ln L that are not squares, less those in ln 2π."""
+        scales = self.scales
+        if self.serial:
+            scales = scales * self.serial.links(self.correlation)[1]
+        return np.asarray(2 * np.sum(self.counts * np.log(scales), axis=-1))
+
+    def scatter_score(self, predicted: Array) -> Array:
+        """The derivative of -2 ln L by each prediction, as far as it acts through the scatter."""
+        if not self.scatter.unknowns:
+            return np.zeros(len(self))
+        step = 1e-6 * np.where(predicted == 0, 1, np.abs(predicted))
+        log_slope = np.log(self.growth(predicted + step) / self.growth(predicted - step)) / (2 * step)
+        score = self.residuals(predicted)
+        if self.serial:
+            score = self.serial.whiten_transposed(score, self.correlation)
+        z = self.standardised(predicted)
+        return np.asarray(2 * log_slope * (self.counts - z * self.weigh(score * self.family.slope(z))))
+
+    def level(self, predicted: Array) -> float:
+        """The usual size of a prediction, in the units of z."""
+        sizes = np.abs(predicted * self.residual.information(predicted, self.observed) / self.scales)
+        return float(np.median(sizes) or sizes.mean())
+
+    def has_collapsed(self, predicted: Array) -> bool:
+        """Whether a robust fit passes exactly through most rows, and so sees none of the noise."""
+        scale = self.family.scale
+        if self.known or self.family.has_likelihood or not scale or scale >= 1e-7 * self.level(predicted):
+            return False
+        return bool(np.abs(self.standardised(predicted)).max() > 1e4 * scale)
 
     @property
-    def _log_size(self) -> float:
-        return 0.0 if self.sizes is None else float(np.log(self.sizes).mean())
+    def correlation(self) -> Array | float:
+        return self.shape.get(CORRELATION.name, CORRELATION.start)
+
+    @cached_property
+    def _is_unit(self) -> bool:
+        return self.scales.size == 1 and self.scales.item() == 1

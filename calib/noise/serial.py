@@ -1,11 +1,26 @@
 """Errors that are correlated along a test, falling exponentially with distance."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from calib.common.arrays import Array
+from calib.noise.scatter import Unknown
+
+
+class _Correlation(Unknown):
+    """Searched as -ln(1 - ρ), since a logger's readings may correlate by 0.9999."""
+
+    def to_search(self, value: float) -> float:
+        return -math.log1p(-value)
+
+    def from_search(self, value: float) -> float:
+        return -math.expm1(-value)
+
+
+CORRELATION = _Correlation("correlation", 0.0, 0.0, 1 - 1e-6)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +44,8 @@ class Serial:
     @cached_property
     def previous(self) -> Array:
         """Each reading's neighbour before it, or itself if it is the first of its test."""
-        previous, (before, after) = np.arange(len(self.codes)), (self.order[:-1], self.order[1:])
+        previous = np.arange(len(self.codes))
+        before, after = self.order[:-1], self.order[1:]
         previous[after] = np.where(self.codes[before] == self.codes[after], before, after)
         return previous
 
@@ -54,11 +70,11 @@ class Serial:
         carried, own = self.links(correlation)
         return np.asarray((values - carried * values[..., self.previous]) / own)
 
-    def whiten_transposed(self, values: Array, correlation: float) -> Array:
+    def whiten_transposed(self, values: Array, correlation: Array | float) -> Array:
         carried, own = self.links(correlation)
         return np.asarray(values / own - np.bincount(self.previous, carried * values / own, len(own)))
 
-    def colour(self, values: Array, correlation: float) -> Array:
+    def colour(self, values: Array, correlation: Array | float) -> Array:
         """The inverse of ``whiten``."""
         carried, own = self.links(correlation)
         coloured: Array = values * own

@@ -1,7 +1,10 @@
 """Predictions with their confidence and prediction bands."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from calib.common.arrays import Array, Json, plain
 from calib.common.notices import Notice
@@ -27,6 +30,14 @@ class Bands:
     extrapolated: Array
     unit: str
     warnings: list[Notice]
+
+    @classmethod
+    def joined(cls, parts: Sequence["Bands"], order: Array) -> "Bands":
+        """The rows of all the parts, in this order."""
+        names = ("predicted", "confidence", "prediction", "determined", "extrapolated")
+        arrays = {name: np.concatenate([getattr(part, name) for part in parts])[order] for name in names}
+        warnings = dict.fromkeys(notice for part in parts for notice in part.warnings)
+        return cls(**arrays, unit=parts[0].unit, warnings=list(warnings))
 
     def columns(self) -> dict[str, Array]:
         return {

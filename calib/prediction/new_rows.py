@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from calib.data.dataset import folded
 from calib.evaluation.differences import Site
 from calib.evaluation.evaluator import Evaluator
 from calib.inference.information import Information, Loadings
+from calib.inference.spreads import Spread
 from calib.modelling.binding import Binding
 from calib.problem.bound_model import BoundModel
 from calib.problem.space import Space
@@ -19,7 +20,7 @@ from calib.problem.space import Space
 
 @dataclass(frozen=True, eq=False)
 class Unseen:
-    """How a random effect moves the rows whose group is new: their ``slopes``, which are 0 for other rows.
+    """How a spread moves the rows whose group is new: their ``slopes``, which are 0 for other rows.
 
     ``ends`` holds the predictions with those groups as far below, and above, the centre as they may lie.
     """
@@ -33,12 +34,16 @@ class Unseen:
 
 @dataclass(frozen=True, eq=False)
 class NewRows:
-    """``x`` is the fitted vector with further entries for ``new`` groups, each a copy of its ``source``."""
+    """``x`` is the fitted vector with further entries for ``new`` groups, each a copy of its ``source``.
+
+    The new groups of a random effect whose centre is ``held`` start from that, which has no error.
+    """
 
     bound: BoundModel
     x: Array
     source: Array
     new: Array
+    held: Array
 
     @classmethod
     def of(
@@ -55,22 +60,22 @@ class NewRows:
 
         Its own per-group values are refused, unless we ``guess``.
         """
-        own = {each.per_group for each in space.parameters.values()}
+        per_group = {parameter.per_group for parameter in space.parameters.values()}
         labels = {
             column: codes_of(binding.data.labels(column)[binding.rows])[0] if column in binding.data else [""]
             for column in space.levels
-            if column not in own or (guess and column in binding.data)
+            if column not in per_group or (guess and column in binding.data)
         }
         wider, source, new = space.extended(labels)
         means = np.array([x[place].mean() for place in space.slices])[wider.owner]
         guessed = new & np.array([bool(entry.per_group) for entry in wider.entries], dtype=bool)
-        return cls(
-            BoundModel(binding, wider, scored, group), np.where(guessed, means, x[source]), source, new
-        )
+        held = new & np.array([entry.fixed for entry in wider.entries], dtype=bool)
+        x = np.select([guessed, held], [means, wider.start], x[source])
+        return cls(BoundModel(binding, wider, scored, group), x, source, new, held)
 
     def only(self, readings: Array, group: str | None) -> "NewRows":
         bound = BoundModel(self.bound.binding, self.bound.space, self.bound.scored[readings], group)
-        return NewRows(bound, self.x, self.source, self.new)
+        return replace(self, bound=bound)
 
     def slopes(self, predicted: Array, weights: Array) -> tuple[Array, Array]:
         """The predictions' derivatives and their relative errors. ``weights`` put the rows on one scale."""
@@ -82,27 +87,34 @@ class NewRows:
         return evaluator.verified(site, evaluator.central(site))
 
     def loadings(self, information: Information, slopes: Array) -> Loadings:
-        return information.loadings(slopes, self.source[self.bound.structure.index[: len(slopes)]])
+        index = self.bound.structure.index[: len(slopes)]
+        return information.loadings(slopes * ~self.held[index], self.source[index])
 
-    def unseen(self, predicted: Array, slopes: Array, reaches: Sequence[float]) -> list[Unseen]:
-        """One for each random effect. Where the model fails at its reach, the slopes stand in."""
-        space, found = self.bound.space, []
-        for name, reach in zip(space.random, reaches, strict=False):
-            parameter, steps = space.free.index(name), np.array([[-reach], [reach]])
-            moved = self.new & (space.owner == parameter)
-            is_new = moved[self.bound.structure.index[parameter]]
-            ends = predicted + steps * slopes[parameter] * is_new
-            if moved.any():
+    def step(self, moves: Array) -> Array:
+        """The change in the vector when the new groups' random parameters move by so much."""
+        space = self.bound.space
+        by_parameter = np.zeros(len(space.sizes))
+        by_parameter[[space.free.index(name) for name in space.random]] = moves
+        return np.asarray(self.new * by_parameter[space.owner])
+
+    def unseen(self, predicted: Array, slopes: Array, spreads: Sequence[Spread]) -> list[Unseen]:
+        """One for each spread. Where the model fails at its reach, the slopes stand in."""
+        space, effects = self.bound.space, []
+        for spread in spreads:
+            step, reaches = self.step(spread.moves), np.array([[-spread.reach], [spread.reach]])
+            along = np.sum(slopes * step[self.bound.structure.index[: len(slopes)]], axis=0)
+            ends = predicted + reaches * along
+            if step.any():
                 there = Evaluator(self.bound).predict(
-                    np.clip(self.x + steps * moved, space.lower, space.upper)
+                    np.clip(self.x + reaches * step, space.lower, space.upper)
                 )
-                ends = np.where(np.isfinite(there) & is_new, there, ends)
-            found.append(Unseen(slopes[parameter] * is_new, ends))
-        return found
+                ends = np.where(np.isfinite(there) & (along != 0), there, ends)
+            effects.append(Unseen(along, ends))
+        return effects
 
 
 def misspelt_groups(fitted: Space, wider: Space) -> Iterator[Notice]:
-    """New groups whose label differs from a fitted one's only in case, separators or leading zeros."""
+    """New groups whose label differs from a fitted one's only in separators or leading zeros."""
 
     def gist(label: str) -> str:
         return folded(re.sub(r"\d+", lambda number: f"<{int(number[0])}>", label))
@@ -114,7 +126,7 @@ def misspelt_groups(fitted: Space, wider: Space) -> Iterator[Notice]:
             yield Notice(
                 "group-taken-as-new",
                 f'The {column} "{slips[0]}" was not fitted, so it is predicted as a new one, from the common '
-                f'values. If it is "{alike[gist(slips[0])]}", spell it so.'
-                + f" {len(slips)} labels differ in this way."
-                * (len(slips) > 1),
+                "values.",
+                f'If it is "{alike[gist(slips[0])]}", spell it so.'
+                + (f" {len(slips)} labels differ in this way." if len(slips) > 1 else ""),
             )

@@ -2,97 +2,96 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from calib.common.arrays import Array
+from calib.inference.covariance import Covariance
+from calib.inference.dependence import Growth
 from calib.inference.goodness_of_fit import t_quantiles
 from calib.inference.information import Information, Loadings
-from calib.inference.random_effects import Spread
+from calib.inference.spreads import Spread
 from calib.inference.uncertainty import Uncertainty
 from calib.modelling.column import Column
 from calib.modelling.column_sources import Source
 from calib.noise.residuals import Residual
+from calib.noise.scatter import SCATTERS
 from calib.prediction.new_rows import Unseen
 from calib.problem.problem import Problem
 
 
 @dataclass(frozen=True)
-class Scatter:
-    """A new reading scatters by ``sd * sigma * size ** power``.
+class NewReading:
+    """One more reading has the standard deviation ``sd`` · sigma · ``scatter`` · ``growth``.
 
-    ``sigma`` is the median, where ``source`` lacks.
+    The scatter is the one that was asked for, with its ``shape``, and the growth is what the residuals
+    showed. ``sigma`` is the median, for a table that lacks its ``source``. Where specimens differ, the share
+    ``within`` of its variance is left about a specimen's own curve.
     """
 
     residual: Residual
     sd: float = math.nan
+    dof: float = math.inf
     sigma: float = 1.0
     source: Source | None = None
-    power: float = 0.0
-    dof: float = math.inf
+    scatter: str = "constant"
+    shape: Mapping[str, Array | float] = field(default_factory=dict)
+    growth: Growth = field(default_factory=Growth)
+    within: float = 1.0
 
     def at(self, predicted: Array, sigma: Array | float) -> Array:
-        return np.asarray(self.sd * sigma * np.abs(predicted) ** self.power)
-
-
-class GroupErrors(NamedTuple):
-    """The root of the covariance between groups, in the first directions of the information's own."""
-
-    root: Array
-    dof: float
-    always: bool
+        factor = SCATTERS[self.scatter].factor(predicted, **self.shape)
+        return np.asarray(self.sd * sigma * factor * self.growth(predicted))
 
 
 @dataclass(frozen=True, eq=False)
 class Precision:
-    """``noise`` scales the information's errors. Without ``dof``, one ``quantile`` serves every band."""
+    """Where specimens differ, ``between`` is the root of the covariance of a specimen's own shared errors."""
 
-    information: Information | None
-    scatters: Mapping[str, Scatter]
-    noise: float = math.nan
-    quantile: float = 0.0
-    dof: float | None = None
+    covariance: Covariance | None
+    readings: Mapping[str, NewReading]
     spreads: Sequence[Spread] = ()
-    groups: GroupErrors | None = None
+    between: Array | None = None
 
     @classmethod
     def of(cls, problem: Problem, uncertainty: Uncertainty | None) -> "Precision":
-        scatters = {}
-        for position, response in enumerate(problem.responses):
-            noise = uncertainty.weighting.noises[position] if uncertainty else response.noise
-            scatters[response.output] = Scatter(
-                noise.residual,
-                uncertainty.noise * noise.sd if uncertainty else math.nan,
-                1.0 if noise.sigma is None else float(np.median(noise.sigma)),
-                response.sigma_source,
-                noise.power,
-                uncertainty.dofs[position] if uncertainty else math.inf,
-            )
         if uncertainty is None:
-            return cls(None, scatters)
-        errors, groups = uncertainty.entries, None
-        if uncertainty.clusters and errors.by_groups.any():
-            groups = GroupErrors(
-                uncertainty.clusters.root,
-                float(errors.dof[errors.by_groups].min()),
-                problem.errors == "groups",
+            readings = {
+                own.output: NewReading(own.noise.residual, source=own.sigma_source)
+                for own in problem.responses
+            }
+            return cls(None, readings)
+        covariance, between = uncertainty.covariance.without_data(), None
+        shares = [1.0] * len(problem.responses)
+        if covariance.sandwiches and (clusters := uncertainty.by_groups):
+            moves, left, spare = clusters.own_curves()
+            between = np.linalg.qr(moves, mode="r").T / math.sqrt(clusters.count - 1)
+            for output, place in enumerate(problem.places):
+                shares[output] = min(
+                    np.sum(left[place] ** 2) / np.sum(clusters.residuals[place] ** 2) / spare, 1
+                )
+        if problem.space.inputs:
+            covariance = Covariance(
+                covariance.information.of_shared(problem.space.reported), covariance.sandwiches
             )
-        dof = uncertainty.band_dof if problem.weighs or groups else None
-        return cls(
-            uncertainty.information,
-            scatters,
-            uncertainty.noise,
-            uncertainty.quantile,
-            dof,
-            Spread.all_of(uncertainty),
-            groups,
-        )
+        readings = {
+            response.output: _new_reading(uncertainty, output, shares[output])
+            for output, response in enumerate(problem.responses)
+        }
+        return cls(covariance, readings, uncertainty.spreads, between)
+
+    @property
+    def information(self) -> Information | None:
+        return self.covariance and self.covariance.information
+
+    @property
+    def has_errors(self) -> bool:
+        return bool(self.covariance and self.covariance.sandwiches)
 
     def bands(
         self,
-        output: str,
+        reading: NewReading,
         column: Column,
         predicted: Array,
         loadings: Loadings | None,
@@ -103,64 +102,99 @@ class Precision:
 
         A curve need not move as far one way as the other with a random effect, so each end is found apart.
         """
-        confidence, prediction = self._bands_by(-1, output, predicted, loadings, unseen, sigma)
+        if loadings is None or not self.covariance:
+            return np.full((2, len(predicted)), np.nan), np.full((2, len(predicted)), np.nan)
+        errors, scale = self.covariance.errors(loadings), reading.residual
+        noise = (reading.at(predicted, sigma) / scale.slope(predicted, predicted)) ** 2
+        curve = _Curve(errors.stderr**2, errors.dof)
+        specimen = np.zeros(len(predicted))
+        if self.between is not None:
+            own = np.sum((loadings.shared[:, : len(self.between)] @ self.between) ** 2, axis=1)
+            specimen = np.where(own + reading.within * noise > noise, own, 0)
+            noise = np.where(specimen > 0, reading.within * noise, noise)
+
+        def to_one_side(side: int) -> tuple[Array, Array]:
+            new = curve.for_new_groups(self.spreads, unseen, scale, predicted, side)
+            reach = self._prediction_reach(new, specimen, noise, reading.dof) * np.abs(
+                scale.slope(predicted, predicted)
+            )
+            prediction = np.array([scale.observation(predicted, reach), scale.observation(predicted, -reach)])
+            prediction = np.where(prediction[0] > prediction[1], prediction[::-1], prediction)
+            return np.array(scale.band(predicted, new.reach)), prediction
+
+        confidence, prediction = to_one_side(-1)
         if unseen:
-            upward = self._bands_by(1, output, predicted, loadings, unseen, sigma)
-            confidence[1], prediction[1] = (band[1] for band in upward)
+            confidence[1], prediction[1] = (band[1] for band in to_one_side(1))
         return column.cut(confidence, predicted), column.cut(prediction, predicted)
 
-    def _bands_by(
+    def _prediction_reach(self, curve: "_Curve", specimen: Array, noise: Array, noise_dof: float) -> Array:
+        """Half the band for a new reading, which adds its ``noise`` and its ``specimen``'s own departure."""
+        variance = curve.variance + curve.effects + specimen + noise
+        share = np.nan_to_num(np.minimum((curve.variance + curve.between + specimen) / variance, 1))
+        curve_dof = curve.dof
+        if self.covariance and self.between is not None:
+            curve_dof = np.where(
+                specimen > 0, np.minimum(curve.dof, self.covariance.sandwiches[-1].dof), curve.dof
+            )
+        # Satterthwaite's rule holds for a new group, whose two variances are estimated apart.
+        order = np.where(curve.effects + specimen > 0, 2, 1)
+        dof = 1 / (share**order / curve_dof + (1 - share) ** order / noise_dof)
+        # With very few groups, t can fall faster than the variance rises.
+        return np.asarray(np.maximum(t_quantiles(dof) * np.sqrt(variance), curve.reach))
+
+
+@dataclass(frozen=True, eq=False)
+class _Curve:
+    """The fitted curve's variance, and what the random effects of a new group add: see ``Spread``."""
+
+    variance: Array
+    dof: Array
+    effects: Array | float = 0.0
+    between: Array | float = 0.0
+    unsure: Array | float = 0.0
+
+    @property
+    def reach(self) -> Array:
+        return np.asarray(t_quantiles(self.dof) * np.sqrt(self.variance + self.effects + self.unsure))
+
+    def for_new_groups(
         self,
-        side: int,
-        output: str,
-        predicted: Array,
-        loadings: Loadings | None,
+        spreads: Sequence[Spread],
         unseen: Sequence[Unseen],
-        sigma: Array | float,
-    ) -> tuple[Array, Array]:
-        """The bands if each random effect moved the curve both ways as it does to this ``side``."""
-        scatter = self.scatters[output]
-        scale, (curve, curve_dof) = scatter.residual, self._curve(loadings, len(predicted))
-        effects = between = np.zeros(len(predicted))
-        for spread, effect in zip(self.spreads, unseen, strict=False):
+        scale: Residual,
+        predicted: Array,
+        side: int,
+    ) -> "_Curve":
+        """As if each spread moved the curve both ways as it does, along its chord, to this ``side``."""
+        curve = self
+        for spread, effect in zip(spreads, unseen, strict=False):
             moves = scale(effect.ends, predicted) / scale.slope(predicted, predicted)
             moves = np.where(np.isfinite(moves), moves, effect.ends - predicted)
-            chords = np.maximum(np.max(side * moves, axis=0), 0) / spread.reach
-            effects, between = effects + (chords * spread.sd) ** 2, between + chords**2 * spread.between
-            # The centre's own error moves the curve along the same chord.
-            curve = np.maximum(curve + (chords**2 - effect.slopes**2) * spread.sd**2 / (spread.dof + 1), 0)
-            curve_dof = np.where(effect.slopes != 0, np.minimum(curve_dof, spread.dof), curve_dof)
-        curve_reach = self._quantile(curve_dof) * np.sqrt(curve + effects)
+            variance = (np.maximum(np.max(side * moves, axis=0), 0) / spread.reach) ** 2
+            curve = _Curve(
+                # The centre's own error moves the curve along the same chord.
+                np.maximum(curve.variance + (variance - effect.slopes**2) / (spread.dof + 1), 0),
+                np.where(effect.slopes != 0, np.minimum(curve.dof, spread.dof), curve.dof),
+                curve.effects + variance,
+                curve.between + variance * spread.between,
+                curve.unsure + variance * spread.unsure,
+            )
+        return curve
 
-        stretch = scale.slope(predicted, predicted) ** 2
-        variance = (curve + effects) * stretch + scatter.at(predicted, sigma) ** 2
-        share = np.nan_to_num(np.minimum((curve + between) * stretch / variance, 1))
-        # Satterthwaite's rule holds for a new group, whose two variances are estimated apart.
-        order = np.where(effects > 0, 2, 1)
-        dof = 1 / (share**order / curve_dof + (1 - share) ** order / scatter.dof)
-        # With very few groups, t can fall faster than the variance rises.
-        reach = np.maximum(self._quantile(dof) * np.sqrt(variance), curve_reach * np.sqrt(stretch))
-        prediction = np.array([scale.observation(predicted, reach), scale.observation(predicted, -reach)])
-        prediction = np.where(prediction[0] > prediction[1], prediction[::-1], prediction)
-        return np.array(scale.band(predicted, curve_reach)), prediction
 
-    def _curve(self, loadings: Loadings | None, rows: int) -> tuple[Array, Array]:
-        """The variance of the fitted curve, and its degrees of freedom."""
-        dof = np.full(rows, self.dof or math.inf)
-        if loadings is None:
-            return np.full(rows, np.nan), dof
-        variance = (self.noise * loadings.error) ** 2
-        if self.groups is None:
-            return variance, dof
-        shared = loadings.shared[:, : len(self.groups.root)]
-        robust = (
-            variance
-            + ((shared @ self.groups.root) ** 2).sum(axis=1)
-            - self.noise**2 * (shared**2).sum(axis=1)
-        )
-        wider = t_quantiles(np.array(self.groups.dof)) ** 2 * robust > self.quantile**2 * variance
-        taken = wider | self.groups.always
-        return np.where(taken, np.maximum(robust, 0), variance), np.where(taken, self.groups.dof, dof)
-
-    def _quantile(self, dof: Array) -> Array | float:
-        return self.quantile if self.dof is None else t_quantiles(dof)
+def _new_reading(uncertainty: Uncertainty, output: int, within: float) -> NewReading:
+    noise, dependence = uncertainty.likelihood.noises[output], uncertainty.dependences[output]
+    size, growth, dof = 1.0, Growth(), uncertainty.textbook.noise_dofs[output]
+    if dependence and (not noise.known or np.mean(dependence.series.residuals**2) > 1):
+        size, growth, dof = dependence.new_reading()
+    return NewReading(
+        noise.residual,
+        float(noise.sd * size) if uncertainty.has_noise else math.nan,
+        dof,
+        1.0 if noise.sigma is None else float(np.median(noise.sigma)),
+        uncertainty.problem.responses[output].sigma_source,
+        noise.scatter.name,
+        {unknown.name: noise.estimates[unknown.name] for unknown in noise.scatter.unknowns},
+        growth,
+        float(within),
+    )

@@ -1,6 +1,5 @@
 """Predictions from a fit, with their bands. It needs the model but not the data that were fitted."""
 
-import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -19,12 +18,13 @@ from calib.inference.uncertainty import Uncertainty
 from calib.modelling.binding import Binding
 from calib.modelling.evaluate_once import leaves, outside, review
 from calib.modelling.model import Model
+from calib.modelling.origin import from_origin, origins_of
 from calib.noise.residuals import residual_of
 from calib.prediction.bands import Bands
 from calib.prediction.column_mapping import Reading, has
 from calib.prediction.model_identity import witness
 from calib.prediction.new_rows import NewRows, Unseen, misspelt_groups
-from calib.prediction.precision import Precision, Scatter
+from calib.prediction.precision import NewReading, Precision
 from calib.problem.probes import dependence_notices
 from calib.problem.problem import Problem
 from calib.problem.sigmas import read_sigmas
@@ -44,37 +44,57 @@ class Predictor:
     synthetic: bool
     status: str
     witness: WitnessRecord | None
+    # Where the inputs of a model that may integrate from its first row began.
+    origins: Mapping[str, float]
 
     @classmethod
-    def of(cls, problem: Problem, solution: Solution, uncertainty: Uncertainty | None) -> "Predictor":
-        binding, precision = problem.binding, Precision.of(problem, uncertainty)
-        read = {name for each in problem.responses for name in problem.model.inputs_of(each.output)}
-        inputs = {name: each for name, each in binding.columns.items() if name in read}
+    def of(
+        cls, problem: Problem, solution: Solution, predicted: Array, uncertainty: Uncertainty | None
+    ) -> "Predictor":
+        """``predicted`` is for the fitted readings, at their measured inputs."""
+        binding = problem.binding
+        read = {name for response in problem.responses for name in problem.model.inputs_of(response.output)}
+        inputs = {name: values[~np.isnan(values)] for name, values in binding.columns.items() if name in read}
         return cls(
             problem.model,
             Reading.of(problem),
-            problem.space,
-            solution.x,
+            problem.space.exact,
+            solution.x[problem.space.reported],
             problem.group,
-            precision if uncertainty and uncertainty.at_optimum else replace(precision, noise=math.nan),
-            {name: (float(np.nanmin(each)), float(np.nanmax(each))) for name, each in inputs.items()},
+            Precision.of(problem, uncertainty),
+            {
+                name: (float(values.min()), float(values.max()))
+                for name, values in inputs.items()
+                if len(values)
+            },
             problem.data.synthetic,
             solution.status,
-            witness(problem, solution.predicted),
+            witness(problem, predicted),
+            origins_of(binding, problem.bound.paths),
         )
 
     def bind(self, data: Data, columns: Mapping[str, Any] | None = None) -> Binding:
-        return self.reading.bind(self.model, as_dataset(data), columns, self.group)
+        return self.reading.bind(self.model, as_dataset(data), columns, self.group, self.space.levels)
 
-    def scatter(self, output: str) -> Scatter:
-        """That of an output which was not scored is unknown."""
-        return self.precision.scatters.get(output) or Scatter(residual_of(self.model.residual, output))
+    def rows(self, binding: Binding) -> NewRows:
+        """Those to predict, with any that must lead the model to them."""
+
+        def predict(other: Binding) -> Array:
+            rows = NewRows.of(self.space, self.x, other, self.group)
+            return rows.bound.laid_out(rows.bound.predict(rows.x[None])[0][0])
+
+        rows = NewRows.of(self.space, self.x, binding, self.group)
+        led = from_origin(binding, rows.bound.paths, self.origins, predict)
+        return rows if led is binding else NewRows.of(self.space, self.x, led, self.group)
+
+    def new_reading(self, output: str) -> NewReading:
+        """The scatter of an output that was not scored is unknown."""
+        return self.precision.readings.get(output) or NewReading(residual_of(self.model.residual, output))
 
     def predict(self, data: Data, columns: Mapping[str, Any] | None = None) -> dict[str, Bands]:
         """The bands of each output."""
-        binding = self.bind(data, columns)
-        rows = NewRows.of(self.space, self.x, binding, self.group)
-        evaluator = Evaluator(rows.bound)
+        rows = self.rows(self.bind(data, columns))
+        binding, evaluator = rows.bound.binding, Evaluator(rows.bound)
         with np.errstate(all="ignore"):
             predicted = evaluator.predict(rows.x[None])[0]
             if np.isnan(predicted).all() and evaluator.meter.cause:
@@ -113,23 +133,24 @@ class Predictor:
         parts = zip(self.model.output_names, np.split(predicted, len(self.model.output_names)), strict=True)
         return np.concatenate(
             [
-                np.broadcast_to(self.scatter(name).residual.information(own, own), own.shape)
+                np.broadcast_to(self.new_reading(name).residual.information(own, own), own.shape)
                 for name, own in parts
             ]
         )
 
     def sigmas(self, output: str, binding: Binding, predicted: Array) -> tuple[Array | float, list[Notice]]:
-        scatter = self.scatter(output)
-        if scatter.source is None:
-            return scatter.sigma, []
-        if has(binding.data, scatter.source):
+        reading = self.new_reading(output)
+        if reading.source is None:
+            return reading.sigma, []
+        if has(binding.data, reading.source):
             stated = replace(binding, stated={output: self.reading.stated(output)})
-            return read_sigmas("sigma", scatter.source, stated, output, scatter.residual, predicted), []
-        message = (
-            f"The prediction band takes the median sigma of the fitted rows, {scatter.sigma:.4g}. "
-            f"Add {listing(scatter.source.needs())} to the table to give each row its own."
+            return read_sigmas("sigma", reading.source, stated, output, reading.residual, predicted), []
+        notice = Notice(
+            "sigma-assumed",
+            f"The prediction band takes the median sigma of the fitted rows, {reading.sigma:.4g}.",
+            f"Add {listing(reading.source.needs())} to the table to give each row its own.",
         )
-        return scatter.sigma, [Notice("sigma-assumed", message)]
+        return reading.sigma, [notice]
 
     def _sensitivities(self, rows: NewRows, predicted: Array) -> tuple[Loadings | None, list[Unseen]]:
         information, known = self.precision.information, np.isfinite(predicted)
@@ -137,7 +158,7 @@ class Predictor:
         if information and len(self.x) and known.any():
             part = rows if known.all() else rows.only(known, self.group)
             slopes[:, known] = part.slopes(predicted[known], self.weights(predicted)[known])[0]
-        unseen = rows.unseen(predicted, slopes, [spread.reach for spread in self.precision.spreads])
+        unseen = rows.unseen(predicted, slopes, self.precision.spreads)
         return rows.loadings(information, slopes) if information else None, unseen
 
     def _bands(
@@ -150,9 +171,11 @@ class Predictor:
         beyond: Array,
         notices: list[Notice],
     ) -> Bands:
-        column, (sigma, assumed) = self.model.columns[output], self.sigmas(output, binding, predicted)
-        precision = replace(self.precision, scatters={output: self.scatter(output)})
-        confidence, prediction = precision.bands(output, column, predicted, loadings, unseen, sigma)
+        column = self.model.columns[output]
+        sigma, assumed = self.sigmas(output, binding, predicted)
+        confidence, prediction = self.precision.bands(
+            self.new_reading(output), column, predicted, loadings, unseen, sigma
+        )
         determined = np.isfinite(predicted) & (loadings is not None and ~loadings.undetermined)
         return Bands(
             binding.laid_out(predicted),
@@ -187,19 +210,21 @@ class Predictor:
         if self.status != "converged":
             yield Notice(
                 "unconverged-fit",
-                f'The fit ended with the status "{self.status}", short of its best values. Finish it first.',
+                f'The fit ended with the status "{self.status}", short of its best values.',
+                "Finish it first.",
             )
         if beyond := outside(binding, self._ranges(binding)):
             yield Notice(
                 "extrapolation",
                 f"Outside the range of the fitted data: {beyond}. There the prediction rests on the "
-                "equation's form, which the fit has not tested. Add tests that cover it.",
+                "equation's form, which the fit has not tested.",
+                "Add tests that cover it.",
             )
 
     def _band_cautions(self, binding: Binding, undetermined: Array) -> Iterator[Notice]:
-        if not self.precision.information or math.isnan(self.precision.noise):
+        if not self.precision.has_errors:
             yield Notice(
-                "no-bands", "The fit has no standard errors, so there are no bands. See its warnings."
+                "no-bands", "The fit has no standard errors, so there are no bands.", "See its warnings."
             )
         elif undetermined.any():
             yield Notice(
@@ -207,5 +232,6 @@ class Predictor:
                 "The fitted data do not determine the prediction for "
                 f"{counted(int(undetermined.sum()), 'row')}, first at "
                 f"{binding.data.place(binding.rows[undetermined.argmax()])}: values that fit equally well "
-                "predict otherwise. Add tests like these rows, or fix parameters at known values.",
+                "predict otherwise.",
+                "Add tests like these rows, or fix parameters at known values.",
             )

@@ -6,55 +6,60 @@ from typing import Any, cast
 
 import numpy as np
 
-from calib.common.arrays import Json, plain
+from calib.common.arrays import Array, Json, plain
+from calib.common.checks import one_of
 from calib.common.errors import InputError
 from calib.common.wording import listing
+from calib.inference.covariance import Covariance, Sandwich
+from calib.inference.dependence import Growth
 from calib.inference.information import Information
-from calib.inference.random_effects import Spread
+from calib.inference.spreads import Spread
 from calib.modelling.column_sources import Source
 from calib.modelling.declaration import label
 from calib.modelling.model import Model
 from calib.modelling.parameter import Parameter
 from calib.modelling.paths import has_history
+from calib.modelling.program_model import WrittenProgram
 from calib.noise.residuals import residual_of
+from calib.noise.scatter import SCATTERS
 from calib.prediction.column_mapping import Reading
-from calib.prediction.precision import GroupErrors, Precision, Scatter
+from calib.prediction.precision import NewReading, Precision
 from calib.prediction.predictor import Predictor
 from calib.problem.space import Space, parse_ties
-from calib.schema.predictor import InformationRecord, PrecisionRecord, PredictorRecord
-
-# Up to this many entries, a dense covariance is small, and version 1 of the format can hold it.
-_DENSE_ENTRIES = 100
+from calib.schema.predictor import InformationRecord, NewReadingRecord, PredictorRecord, SandwichRecord
 
 
 def predictor_record(predictor: Predictor) -> PredictorRecord:
-    model, precision = predictor.model, predictor.precision
-    output, first = next(iter(precision.scatters.items()))
+    model, precision, covariance = predictor.model, predictor.precision, predictor.precision.covariance
     record = {
-        "output": output,
+        "output": next(iter(precision.readings)),
+        "outputs": model.output_names,
+        "output_factors": model.output_factors,
+        "history": has_history(model),
         "units": {name: column.unit for name, column in model.columns.items()},
         **predictor.reading.to_dict(),
         "parameters": predictor.space.parameters,
         "levels": predictor.space.levels,
-        "residual": first.residual.name,
-        "information": precision.information and _information_record(precision.information),
-        "sigma_column": first.source,
-        "witness": predictor.witness,
-        "status": predictor.status,
         "x": predictor.x,
+        "information": covariance and _fields(covariance.information, InformationRecord),
+        "sandwiches": [_fields(own, SandwichRecord) for own in covariance.sandwiches] if covariance else [],
+        "readings": {
+            name: vars(reading) | {"residual": reading.residual.name}
+            for name, reading in precision.readings.items()
+        },
+        "spreads": [vars(spread) for spread in precision.spreads],
+        "between": precision.between,
+        "witness": predictor.witness,
+        "origins": predictor.origins,
+        "status": predictor.status,
         "ranges": predictor.ranges,
         "synthetic": predictor.synthetic,
-        "noise": precision.noise,
-        "quantile": precision.quantile,
-        "sigma": first.sigma,
     }
-    further = {
-        "outputs": len(model.output_names) > 1 and model.output_names,
-        "output_factors": model.output_factors,
-        "history": has_history(model),
-        "precision": (precision.dof or len(precision.scatters) > 1) and _precision_record(precision),
-    }
-    return cast(PredictorRecord, plain(record | {key: value for key, value in further.items() if value}))
+    return cast(PredictorRecord, plain(record))
+
+
+def _fields(source: object, schema: type) -> Json:
+    return {key: getattr(source, key) for key in schema.__annotations__}
 
 
 def restored_predictor(saved: PredictorRecord, written: Model, group: str | None) -> Predictor:
@@ -63,20 +68,22 @@ def restored_predictor(saved: PredictorRecord, written: Model, group: str | None
         name: Parameter(**cast(Any, each)).checked(name) for name, each in saved["parameters"].items()
     }
     model = _adapted(saved, written, parameters)
-    space, x = Space(parameters, saved["levels"]), np.array(saved["x"], dtype=float)
-    if x.shape != space.start.shape:
-        raise ValueError(f"predictor.x has {len(x)} values for {len(space.names)} parameters")
+    if isinstance(model, WrittenProgram):
+        model = model.altered(group=group)
+    space = Space(parameters, saved["levels"])
+    x = np.array(saved["x"], dtype=float).reshape(space.start.shape)
     return Predictor(
         model,
         Reading.from_dict(saved),
         space,
         x,
         group,
-        _precision(saved, model),
+        _precision(saved, model, space),
         {name: (low, high) for name, (low, high) in saved["ranges"].items()},
         saved["synthetic"],
         saved["status"],
         saved["witness"],
+        saved["origins"],
     )
 
 
@@ -84,81 +91,65 @@ def _adapted(saved: PredictorRecord, written: Model, parameters: Mapping[str, Pa
     model = cast(Model, written.adapt(list(saved["columns"]), list(parameters)).configured(parameters))
     helpers = {name for formula in parse_ties(parameters).values() for name in formula.names}
     wanted = {*saved["units"], *(parameters.keys() - helpers)}
-    if list(model.output_names) != saved.get("outputs", [saved["output"]]) or not (
-        wanted <= {*model.columns, *model.parameters} <= {*saved["units"], *parameters}
+    # A later release may give a model further outputs and optional columns.
+    needed = {*model.parameters, *(name for name, column in model.inputs.items() if column.required)}
+    if not (
+        list(model.output_names)[: len(saved["outputs"])] == saved["outputs"]
+        and wanted <= {*model.columns, *model.parameters}
+        and needed <= {*saved["units"], *parameters}
     ):
         raise InputError(
             f"{label(model)} is not the model of this result, which has {listing(sorted(wanted), 30)}. "
             "Name the model that was fitted, or fit again."
         )
-    for name, factor in saved.get("output_factors", {}).items():
+    for name, factor in saved["output_factors"].items():
         model = model.converted(name, saved["units"][name] or "", factor)
-    return (model.altered(history=True) if "history" in saved else model).with_units(saved["units"])
+    return (model.altered(history=True) if saved["history"] else model).with_units(saved["units"])
 
 
-def _information_record(information: Information) -> Json:
-    keys = ["root", "null", "lengths", "inert"]
-    if len(information.lengths) <= _DENSE_ENTRIES or not information.own_root.size:
-        return {key: getattr(information.unblocked(), key) for key in keys}
-    return {key: getattr(information, key) for key in (*keys, "own_root", "own_null", "blocks")}
+def _precision(saved: PredictorRecord, model: Model, space: Space) -> Precision:
+    readings = {output: _new_reading(model, output, own) for output, own in saved["readings"].items()}
+    if saved["information"] is None:
+        return Precision(None, readings)
+    information = _information(saved["information"], len(space.names))
+    size = information.root.shape[1]
+    sandwiches = tuple(
+        Sandwich(own["kind"], _matrix(own["root"], size), own["dof"] or math.inf, own["own"], own["always"])
+        for own in saved["sandwiches"]
+    )
+    spreads = [
+        Spread(np.reshape(own["moves"], len(space.random)), own["between"], own["dof"], own["unsure"])
+        for own in saved["spreads"]
+    ]
+    between = None if saved["between"] is None else _matrix(saved["between"], size)
+    return Precision(Covariance(information, sandwiches), readings, spreads, between)
+
+
+def _new_reading(model: Model, output: str, saved: NewReadingRecord) -> NewReading:
+    return NewReading(
+        residual_of(model.residual, output, saved["residual"]),
+        math.nan if saved["sd"] is None else saved["sd"],
+        saved["dof"] or math.inf,
+        saved["sigma"],
+        saved["source"] and Source(**saved["source"]),
+        one_of("scatter", saved["scatter"], SCATTERS),
+        saved["shape"],
+        Growth(*saved["growth"]),
+        saved["within"],
+    )
 
 
 def _information(saved: InformationRecord, entries: int) -> Information:
-    def matrix(rows: list[list[float]]) -> Any:
-        return np.array(rows, dtype=float).reshape(entries, len(rows[0]) if rows else 0)
-
-    parts = (
-        matrix(saved["root"]),
-        matrix(saved["null"]),
+    return Information(
+        _matrix(saved["root"], entries),
+        _matrix(saved["null"], entries),
         np.reshape(saved["lengths"], entries),
         np.array(saved["inert"], bool).reshape(entries),
-    )
-    if "blocks" not in saved:
-        return Information.dense(*parts)
-    return Information(
-        *parts, matrix(saved["own_root"]), matrix(saved["own_null"]), np.reshape(saved["blocks"], entries)
+        _matrix(saved["own_root"], entries),
+        _matrix(saved["own_null"], entries),
+        np.array(saved["blocks"], int).reshape(entries),
     )
 
 
-def _precision_record(precision: Precision) -> Json:
-    return {
-        "dof": precision.dof,
-        "scatters": {
-            name: {"residual": each.residual.name, "sigma_column": each.source}
-            | {key: getattr(each, key) for key in ("sd", "sigma", "power", "dof")}
-            for name, each in precision.scatters.items()
-        },
-        "spreads": [{"sd": each.sd, "between": each.between, "dof": each.dof} for each in precision.spreads],
-        "groups": precision.groups
-        and {key: getattr(precision.groups, key) for key in ("root", "dof", "always")},
-    }
-
-
-def _precision(saved: PredictorRecord, model: Model) -> Precision:
-    def scatter(output: str, own: Mapping[str, Any], sd: float | None) -> Scatter:
-        return Scatter(
-            residual_of(model.residual, output, own["residual"]),
-            math.nan if sd is None else sd,
-            own["sigma"],
-            own["sigma_column"] and Source(**own["sigma_column"]),
-            own.get("power", 0.0),
-            own.get("dof") or math.inf,
-        )
-
-    information = _information(saved["information"], len(saved["x"])) if saved["information"] else None
-    noise = math.nan if saved["noise"] is None else saved["noise"]
-    if "precision" not in saved:
-        return Precision(
-            information, {saved["output"]: scatter(saved["output"], saved, noise)}, noise, saved["quantile"]
-        )
-    further: PrecisionRecord = saved["precision"]
-    groups = further["groups"]
-    return Precision(
-        information,
-        {name: scatter(name, each, each["sd"]) for name, each in further["scatters"].items()},
-        noise,
-        saved["quantile"],
-        further["dof"] or math.inf,
-        [Spread(**each) for each in further["spreads"]],
-        GroupErrors(np.array(groups["root"]), groups["dof"], groups["always"]) if groups else None,
-    )
+def _matrix(rows: list[list[float]], count: int) -> Array:
+    return np.array(rows, dtype=float).reshape(count, len(rows[0]) if rows else 0)

@@ -90,6 +90,15 @@ class Structure:
 
         return product.diagonal(axis1=1, axis2=2), solve
 
+    def log_determinant(self, jacobian: Array) -> Array:
+        """ln det JᵀJ for a batch of well-conditioned Jacobians that have groups."""
+        top, side, blocks = self._arrow(jacobian)
+        total: Array = np.linalg.slogdet(blocks)[1].sum(axis=1)
+        if side is None:
+            return total
+        folded = np.einsum("bgls,bglt->bst", side, np.linalg.solve(blocks, side))
+        return np.asarray(total + np.linalg.slogdet(top - folded)[1])
+
     @cached_property
     def blocks(self) -> tuple[Array, list[int], Array]:
         """The finest grouping: each row's level, its parameters, and their (levels, parameters) entries."""
@@ -114,14 +123,17 @@ class Structure:
         sums = (self._level_sums @ terms.reshape(-1, terms.shape[-1]).T).T
         return np.asarray(np.moveaxis(sums.reshape(*terms.shape[:-1], -1), -1, 1))
 
+    def _arrow(self, jacobian: Array) -> tuple[Array, Array | None, Array]:
+        """JᵀJ in three parts: among the shared entries, between them and each group's, and within groups."""
+        shared, wide = self.shared_columns(jacobian)
+        narrow = jacobian[:, self.blocks[1]]
+        side = self.sum_by_level(narrow[:, :, None] * wide[:, None]) if len(shared) else None
+        return wide @ wide.transpose(0, 2, 1), side, self.sum_by_level(narrow[:, :, None] * narrow[:, None])
+
     def _arrow_solver(self, jacobian: Array) -> Solver:
         """Eliminate each group's own entries, solve for the shared ones, and substitute back."""
-        _, local, own = self.blocks
-        shared, wide = self.shared_columns(jacobian)
-        narrow = jacobian[:, local]
-        top = wide @ wide.transpose(0, 2, 1)
-        side = self.sum_by_level(narrow[:, :, None] * wide[:, None]) if len(shared) else None
-        blocks = self.sum_by_level(narrow[:, :, None] * narrow[:, None])
+        own, shared = self.blocks[2], self._shared[0]
+        top, side, blocks = self._arrow(jacobian)
 
         def solve(extra: Array, right: Array) -> Array:
             step = np.empty_like(right)

@@ -3,6 +3,7 @@
 import copy
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from calib.modelling.declaration import Declaration, Evaluation
 from calib.modelling.evaluate_once import evaluation_of
 from calib.modelling.paths import has_history
 from calib.modelling.predictions import predictions, stacked
-from calib.problem.space import Space
+from calib.problem.space import ROWS, Space
 
 
 class _Call(NamedTuple):
@@ -45,6 +46,8 @@ class BoundModel:
         self._scores_all = self.rows == simulated
         self._codes = {column: _codes(binding, column, levels) for column, levels in space.levels.items()}
         self.codes = {column: codes[self.scored % len(binding.rows)] for column, codes in self._codes.items()}
+        if space.inputs:
+            self.codes[ROWS] = self.scored % len(binding.rows)
         self.structure = space.structure(self.codes)
         # A model that takes one set at a time sees plain numbers, so each group's values need a call.
         apart = list(self._codes.values()) if has_history(self.model) or not self.batched else []
@@ -53,7 +56,7 @@ class BoundModel:
         self.paths = cells_of(apart, len(binding.rows))
         self._calls = (
             [_Call(np.arange(len(binding.rows)), binding.prepared(), self._codes)]
-            if not apart
+            if not apart or self.model.separates_groups
             else [
                 _Call(
                     rows,
@@ -81,7 +84,7 @@ class BoundModel:
     def supplied(self) -> Array:
         """The free parameters whose derivatives the model gives. Those that a tie uses are not whole."""
         names: Mapping[str, object] = {}
-        if type(self.model).derivatives is not Declaration.derivatives:
+        if type(self.model).derivatives is not Declaration.derivatives and not self.space.inputs:
             call = self._calls[0]
             try:
                 with np.errstate(all="ignore"):
@@ -174,9 +177,23 @@ class BoundModel:
         return {name: values[name] for name in self.model.parameters}
 
     def _predict(self, x: Array, call: _Call, faults: list[str]) -> Array:
+        if self.space.inputs:
+            return np.concatenate([self._at_true_inputs(vector, call, faults) for vector in x])
         return predictions(
             self.model, call.inputs, self._values(x, call.codes), (len(x), len(call.rows)), faults
         )
+
+    def _at_true_inputs(self, x: Array, call: _Call, faults: list[str]) -> Array:
+        """A model is promised one table of inputs in a call, so each vector takes a call of its own."""
+        binding = self.binding if len(self._calls) == 1 else self.binding.take(call.rows)
+        columns = dict(binding.columns)
+        for name, place in zip(self.space.inputs, self.space.slices[len(self.space.free) :], strict=False):
+            columns[name] = columns[name] + binding.sigmas[name] * x[place][call.rows]
+        try:
+            inputs = replace(binding, columns=columns).prepared()
+        except InputError as error:
+            raise ValueError(f"a true input would be impossible: {error}") from None
+        return predictions(self.model, inputs, self._values(x[None], call.codes), (1, len(call.rows)), faults)
 
     def _derivatives(self, x: Array, call: _Call, faults: list[str]) -> Array:
         model, values, shape = self.model, self._values(x, call.codes), (len(x), len(call.rows))

@@ -1,35 +1,44 @@
-"""A model on data: its parameter space, the readings that are scored, and its penalties."""
+"""A model on data: its parameter space, the readings that are scored, and their likelihood."""
 
 import copy
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, reduce
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from calib.common.arrays import Array, Json, codes_of, read_only
-from calib.common.checks import flag, one_of, table_of, text
+from calib.common.arrays import Array, Arrays, Json, Key, codes_of, read_only
+from calib.common.checks import flag, one_of, table_of
 from calib.common.errors import InputError, UnsuitableData, located
 from calib.common.notices import Notice
 from calib.common.wording import listing
 from calib.data.dataset import Data, Dataset, as_dataset
-from calib.modelling.binding import Binding, adapted, find_sources, read_columns, usable_rows
-from calib.modelling.column_sources import parse_sources
+from calib.likelihood.likelihood import Likelihood
+from calib.modelling.binding import Binding, matched, read_columns, usable_rows
+from calib.modelling.column_sources import Source, parse_sources
 from calib.modelling.declaration import label
 from calib.modelling.evaluate_once import unlisted_parameters
 from calib.modelling.model import Model
 from calib.modelling.parameter import Parameter, merge_settings
 from calib.modelling.paths import has_history, refuse_broken_paths
 from calib.modelling.predictions import as_declared
+from calib.modelling.program_model import WrittenProgram
 from calib.modelling.unit_hints import degree_hints
 from calib.noise.residuals import Residual
 from calib.problem import probes
 from calib.problem.block_jacobian import Structure
 from calib.problem.bound_model import BoundModel, cells_of
-from calib.problem.penalties import Penalties
-from calib.problem.response import Response, noise_settings, shared_sigma_notices
+from calib.problem.groups import Keys, guessed_specimens, joined_samples
+from calib.problem.pairs import Feature, refuse_pairs
+from calib.problem.penalties import latents_of, priors_of
+from calib.problem.response import (
+    NoiseSettings,
+    Response,
+    noise_settings,
+    shared_sigma_notices,
+    weighted_by_test,
+)
 from calib.problem.settings import KEYS, overlay, resolve, surprises
 from calib.problem.space import Space
 
@@ -45,15 +54,20 @@ class Problem:
         data: A ``Dataset``, a DataFrame or a dict of columns.
         columns: Where the model's columns come from, if not from those with their names.
         parameters: By name: a number fixes one, text ties it, and a dict or a ``Parameter`` frees it.
-        group: The column that says which rows belong to one specimen or test.
+        group: The column that says which rows belong to one specimen or test, or a list of columns. By
+            default the table's own column of specimen names serves for errors and folds, unless it is "none".
         residual: "absolute", "relative" or "log". By default, the model's own.
         sigma: The readings' known standard deviation: a number, or a column's name.
         relative_sigma: The same where only the ratios between rows are known.
         loss: "squares" or, against outliers, "huber", "soft-l1" or "cauchy".
         noise: ``{"scatter": "power"}``, ``{"correlation": "COLUMN"}``, or both.
         outputs: The five keywords above for any one output, by its name.
-        errors: "independent" for textbook errors, "groups" for those from the scatter between groups, or
-            "auto" to take the second where the residuals call for it.
+        errors: "auto" to allow for whatever the residuals show, "independent" for textbook errors, or
+            "groups" for those from the scatter between groups.
+        weights: "readings" if all count alike, or "tests" if no test counts for more than 20 readings. The
+            second is the default for a history, a program and an element test, unless a sigma is known.
+        effects: Whether the random effects of one grouping are "correlated", as they are by default from six
+            groups up, or "independent".
         history: Whether a row depends on those before it. By default, what the model declares.
     """
 
@@ -61,20 +75,24 @@ class Problem:
     data: Dataset
     parameters: Mapping[str, Parameter]
     group: str | None
+    # The group, or else the column that is taken to name the specimens.
+    specimens: str | None
+    # The columns behind each key of several.
+    keys: Mapping[str, list[str]]
     errors: str
+    weights: str
     notices: tuple[Notice, ...]
     settings: Json
     # The rows that are simulated, and the model on them.
     binding: Binding
     bound: BoundModel
-    # What is scored. `readings` are the responses' laid end to end, and `places` says where each lies.
+    # What is scored, and its likelihood with nothing estimated yet.
     responses: tuple[Response, ...]
+    likelihood: Likelihood
+    # The responses' readings laid end to end, the table's row for each, and each of those rows once.
     readings: Array
-    places: list[slice]
-    # The table's row for each reading, and each of those rows once.
     reading_rows: Array
     rows: Array
-    penalties: Penalties
     is_part = False
 
     def __init__(
@@ -84,7 +102,7 @@ class Problem:
         *,
         columns: Mapping[str, Any] | None = None,
         parameters: Mapping[str, Any] | None = None,
-        group: str | None = None,
+        group: Key | None = None,
         residual: str | Residual | None = None,
         sigma: Any = None,
         relative_sigma: Any = None,
@@ -93,53 +111,48 @@ class Problem:
         outputs: Mapping[str, Mapping[str, Any]] | None = None,
         errors: str = "auto",
         history: bool | None = None,
+        weights: str | None = None,
+        effects: str | None = None,
     ) -> None:
-        table, sources = as_dataset(data), parse_sources(columns or {})
-        named = merge_settings({}, parameters or {})
-        given = (
-            model,
-            sources,
-            named,
-            group,
-            residual,
-            sigma,
-            relative_sigma,
-            loss,
-            noise,
-            outputs,
-            errors,
-            history,
-        )
-        settings = dict(zip(KEYS, given, strict=True), data=table)
-        if group is not None:
-            with located("group"):
-                group = table.require(text("group", group))
-            table = table.timed_by(group)
-        form = adapted(model, table, sources, named, observed=True)
+        given = locals()
+        settings = {key: given[key] for key in KEYS}
+        settings["data"] = as_dataset(data)
+        settings["columns"] = sources = parse_sources(columns or {})
+        settings["parameters"] = named = merge_settings({}, parameters or {})
+        one_of("errors", errors, ("auto", "independent", "groups"))
+        one_of("weights", "tests" if weights is None else weights, ("tests", "readings"))
+        one_of("effects", "correlated" if effects is None else effects, ("correlated", "independent"))
+
+        keys, column = Keys(settings["data"], {}), None
+        if group is not None and not (isinstance(group, str) and group == "none"):
+            column = keys.column("group", group)
+            keys.table = keys.table.timed_by(column)
+        matching = matched(model, keys.table, sources, named, observed=True, group=group)
+        form = matching.model.grouped_by(column)
         form = form if history is None else form.altered(history=flag("history", history))
-        resolved = resolve(form, named, table, group)
-        vars(self).update(
-            data=table,
-            group=group,
-            settings=settings,
-            errors=one_of("errors", errors, ("auto", "independent", "groups")),
-        )
-        found = self._read(form, resolved)
+        form = form.altered(group=column) if isinstance(form, WrittenProgram) else form
+        resolved = {name: keys.resolved(name, own, column) for name, own in resolve(form, named).items()}
+        vars(self).update(data=keys.table, keys=keys.parts, group=column, settings=settings, errors=errors)
+
+        read = self._read(form, matching.sources, resolved)
         guessed = form.parameters.keys() - model.parameters.keys() - named.keys()
-        if counts := probes.needed_whole(self.binding, self.space, guessed):
-            found = self._read(
-                form, resolved | {name: replace(resolved[name], fixed=True) for name in counts}
+        if counts := probes.needed_whole(self.binding, self.space.exact, guessed):
+            read = self._read(
+                form,
+                matching.sources,
+                resolved | {name: replace(resolved[name], fixed=True) for name in counts},
             )
         notices = (
-            *find_sources(model, table, sources, named, observed=True)[1],
+            *matching.notices,
             *self._degree_hints(),
-            *found,
+            *read,
+            *self._screened(),
             *unlisted_parameters(model, form, [*named, *counts]),
             *surprises(form, named, resolved),
         )
         vars(self).update(notices=tuple(dict.fromkeys(notices)))
         self.check()
-        probes.check_batches(self.binding, self.space, group)
+        probes.check_batches(self.binding, self.space.exact, column)
 
     def replace(self, **changes: Any) -> "Problem":
         """Make a variant.
@@ -168,7 +181,7 @@ class Problem:
         return len(self.rows)
 
     def __repr__(self) -> str:
-        free = len(self.space.names)
+        free = int(self.space.reported.sum())
         return f"<Problem: {label(self.model)} on {len(self)} rows of {self.data.name}, {free} free>"
 
     # What follows serves the rest of the program, and is not part of the public interface.
@@ -177,26 +190,36 @@ class Problem:
     def space(self) -> Space:
         return self.bound.space
 
+    @property
+    def places(self) -> list[slice]:
+        """Where each response lies among the readings."""
+        return self.likelihood.places
+
     @cached_property
     def structure(self) -> Structure:
         """That of all the residuals: the readings', then the penalties'."""
-        if not self.penalties:
+        if not self.likelihood.has_penalties:
             return self.bound.structure
-        codes = {key: np.append(at, self.penalties.levels(key)) for key, at in self.bound.codes.items()}
+        entries = self.likelihood.penalised_entries()
+        codes = {
+            column: np.append(levels, self.space.levels_in(column)[entries])
+            for column, levels in self.bound.codes.items()
+        }
         return self.space.structure(codes)
-
-    @property
-    def weighs(self) -> bool:
-        """Whether the size of the noise moves the best fit, so that it must be estimated with it."""
-        noise = self.responses[0].noise
-        return bool(len(self.responses) > 1 or self.penalties or noise.grows or noise.serial)
 
     @cached_property
     def coupled(self) -> bool:
         """Whether leaving a row out of the model's input may change the others' predictions."""
         if not probes.may_depend(self.model):
             return has_history(self.model)
-        return probes.rows_depend(self.binding, self.space) is not False
+        return probes.rows_depend(self.binding, self.space.exact) is not False
+
+    @property
+    def scope(self) -> list[str]:
+        """What a checkpoint files its work under, so that none is taken over that was done by other rules."""
+        weighted = any(noise.weights is not None for noise in self.likelihood.noises)
+        correlated = any(len(latent.names) > 1 for latent in self.likelihood.latents)
+        return [name for name, holds in (("weighted", weighted), ("correlated", correlated)) if holds]
 
     @property
     def rowwise(self) -> bool:
@@ -205,12 +228,14 @@ class Problem:
 
     @property
     def residual(self) -> Residual:
-        """The first output's, as are ``loss`` and ``sigma``."""
+        """The first output's, as is ``sigma``."""
         return self.responses[0].noise.residual
 
     @property
     def loss(self) -> str:
-        return self.responses[0].noise.loss
+        """The first that is robust, if any is."""
+        families = [noise.family for noise in self.likelihood.noises]
+        return next((family.loss for family in families if not family.has_likelihood), "squares")
 
     @property
     def sigma(self) -> Array | None:
@@ -224,12 +249,29 @@ class Problem:
         """A column of the data as text, for the rows in use."""
         return np.asarray(self.data.labels(column)[self.rows])
 
-    def tests(self, rows: Array) -> Array:
-        """A number for each test that these rows of the table belong to."""
-        columns = dict.fromkeys(
-            filter(None, (self.group, *(p.per_group or p.random for p in self.parameters.values())))
-        )
-        return cells_of([codes_of(self.data.labels(str(each))[rows])[1] for each in columns], len(rows))
+    def tests(self, rows: Array, group: str | None = None) -> Array:
+        """A number for each test that these rows of the table belong to, by this ``group`` too."""
+        columns = dict.fromkeys(filter(None, (group, *self._groupings())))
+        return cells_of([codes_of(self.data.labels(column)[rows])[1] for column in columns], len(rows))
+
+    def model_columns(self) -> Arrays:
+        """The model's prepared inputs and the readings that are scored, over the rows that are simulated."""
+        readings = dict(zip(self.model.output_names, self.bound.laid_out(self.readings), strict=True))
+        scored = {response.output: readings[response.output] for response in self.responses}
+        return {**self.binding.prepared(), **scored}
+
+    def refuse(self, *asked: Feature) -> None:
+        """Refuse whatever this problem has, or is ``asked`` for, that cannot work together."""
+        shared = {
+            Feature.RANDOM: bool(self.space.random),
+            Feature.NOISY_INPUT: bool(self.space.inputs),
+            Feature.HISTORY: bool(self.space.inputs) and self.coupled,
+            Feature.PROGRAM: self.model.costly is True,
+        }
+        for response in self.responses:
+            refuse_pairs(
+                [*asked, *filter(shared.get, shared), *response.features], response.noise.family.loss
+            )
 
     def take(self, index: Array, space: Space | None = None) -> "Problem":
         """The same problem, scored on some of its rows. It keeps nothing that was learnt from the others."""
@@ -254,6 +296,13 @@ class Problem:
         other._attach(replace(self.binding, model=model), self.responses)
         return other
 
+    def with_exact_inputs(self) -> "Problem":
+        if not self.space.inputs:
+            return self
+        other = copy.copy(self)
+        other._attach(replace(self.binding, sigmas={}), self.responses)
+        return other
+
     def converted(self, output: str, unit: str, factor: float) -> "Problem":
         """The same problem with an output whose residuals are absolute in another unit."""
         other, model, columns = (
@@ -270,10 +319,11 @@ class Problem:
 
     def check(self) -> None:
         """Refuse rows on which it cannot be fitted, as those left by a fold may be."""
-        for each in self.responses:
-            with replace(self.binding, rows=each.rows).placing(UnsuitableData):
-                each.noise.residual.check(each.observed)
-        if self.errors == "groups" and (self.group is None or len(set(self.labels(self.group))) < 2):
+        self.refuse()
+        for response in self.responses:
+            with replace(self.binding, rows=response.rows).placing(UnsuitableData):
+                response.check()
+        if self.errors == "groups" and (self.specimens is None or len(set(self.labels(self.specimens))) < 2):
             raise InputError(
                 'errors = "groups" needs two groups or more. Name their column with group = "COLUMN", or '
                 "remove it."
@@ -281,6 +331,17 @@ class Problem:
         for name in self.space.random:
             with located(f'parameter "{name}"'):
                 self._check_random(str(self.parameters[name].random))
+
+    def _groupings(self) -> list[str]:
+        """The group, and the columns by which parameters differ."""
+        columns = (self.group, *(own.per_group or own.random for own in self.parameters.values()))
+        return [str(column) for column in dict.fromkeys(columns) if column]
+
+    def _screened(self) -> list[Notice]:
+        if type(self.model).screen is Model.screen:
+            return []
+        with self.binding.placing(UnsuitableData):
+            return list(self.model.screen(self.model_columns(), self.data.take(self.binding.rows)))
 
     def _degree_hints(self) -> Iterator[Notice]:
         units = {name: each.unit for name, each in self.model.inputs.items()}
@@ -290,31 +351,25 @@ class Problem:
             yield from degree_hints(f"the tie of {name}", tie.radian_names, units)
 
     def _check_random(self, column: str) -> None:
-        groups, noises = len(self.space.levels[column]), [each.noise for each in self.responses]
+        groups = len(self.space.levels[column])
         if groups < 2:
             raise InputError(f'it is random, but one group of "{column}" shows no spread. Remove random.')
-        if any(noise.robust or noise.residual.deviance for noise in noises):
-            raise InputError(
-                "a random effect needs normal noise, which a robust loss or a yes-or-no outcome does not "
-                "have. "
-                'Use loss = "squares", or per_group in place of random.'
-            )
-        if groups == len(self.readings) and not all(noise.known for noise in noises):
+        if groups == len(self.readings) and not all(noise.known for noise in self.likelihood.noises):
             raise InputError(
                 f'it is random, but each group of "{column}" has one reading, so its spread cannot be told '
                 "from the noise. Give sigma, or remove random."
             )
 
-    def _read(self, form: Model, parameters: Mapping[str, Parameter]) -> list[Notice]:
+    def _read(
+        self, form: Model, sources: Mapping[str, Source], parameters: Mapping[str, Parameter]
+    ) -> list[Notice]:
         """Read the columns, and settle which rows are simulated and which are scored."""
         table, model = self.data, form.configured(parameters)
         vars(self).update(model=model, parameters=parameters)
         noises = noise_settings(model, self.settings, self.settings["outputs"])
-        whole = read_columns(model, table, self.settings["columns"], observed=True)
-        groupings = filter(
-            None, (self.group, *(each.per_group or each.random for each in parameters.values()))
-        )
-        blank = whole.input_gaps() | {str(each): table.labels(str(each)) == "" for each in groupings}
+        whole = read_columns(model, table, sources, observed=True)
+        notices = self._find_specimens(whole, noises)
+        blank = whole.input_gaps() | {column: table.labels(column) == "" for column in self._groupings()}
         simulable = usable_rows(table, blank)[0]
         gaps = {
             name: whole.gaps(model.inputs_of(name)) | noises[name].gaps(whole, name) for name in whole.outputs
@@ -323,7 +378,8 @@ class Problem:
         unscored = ~np.any(list(scored.values()), axis=0)
         for column, gap in (pair for own in gaps.values() for pair in own.items()):
             blank[column] = blank.get(column, False) | (gap & unscored)
-        usable, notices = usable_rows(table, blank)
+        usable, left_out = usable_rows(table, blank)
+        notices += left_out
         responses = [
             noises[name].response(whole.take(usable & own), name, self.tests(np.flatnonzero(usable & own)))
             for name, own in scored.items()
@@ -344,6 +400,22 @@ class Problem:
                 self._check_paths(whole, tests)
         return [*whole.notices, *notices]
 
+    def _find_specimens(self, whole: Binding, noises: Mapping[str, NoiseSettings]) -> list[Notice]:
+        """Settle what parts the specimens, and whether each test or each reading has a weight."""
+        sources = [*whole.sources.values(), *(noise.sigma for noise in noises.values() if noise.sigma)]
+        used = [column for source in sources for column in source.needs()]
+        specimens, notices = self.group, list[Notice]()
+        if self.settings["group"] is None:
+            specimens, notices = guessed_specimens(self.model, self.data, used)
+        if len(self._groupings()) == 1:
+            notices += joined_samples(self.data, self._groupings(), self.keys, used)
+        is_logged = has_history(self.model) or isinstance(self.model, WrittenProgram)
+        usual = self.model.weights or ("tests" if is_logged else "readings")
+        if any(noises[name].known for name in whole.outputs):
+            usual = "readings"
+        vars(self).update(specimens=specimens, weights=self.settings["weights"] or usual)
+        return notices
+
     def _check_paths(self, whole: Binding, tests: Array) -> None:
         refuse_broken_paths(whole, self.rows, tests)
         if self.group is None:
@@ -363,24 +435,29 @@ class Problem:
             )
 
     def _attach(self, binding: Binding, responses: Sequence[Response], space: Space | None = None) -> None:
-        responses = tuple(each for each in responses if len(each))
+        responses = [response for response in responses if len(response)]
+        if self.weights == "tests":
+            responses = weighted_by_test(responses, self.tests(np.arange(len(self.data)), self.specimens))
         if space is None:
-            columns = filter(None, (each.per_group or each.random for each in self.parameters.values()))
-            levels = {str(each): codes_of(self.data.labels(str(each))[binding.rows])[0] for each in columns}
-            space = Space(self.parameters, levels)
+            columns = filter(None, (own.per_group or own.random for own in self.parameters.values()))
+            levels = {str(name): codes_of(self.data.labels(str(name))[binding.rows])[0] for name in columns}
+            space = Space(self.parameters, levels, list(binding.sigmas), len(binding.rows))
         outputs, simulated = self.model.output_names, binding.rows
         scored = [
-            outputs.index(each.output) * len(simulated) + simulated.searchsorted(each.rows)
-            for each in responses
+            outputs.index(response.output) * len(simulated) + simulated.searchsorted(response.rows)
+            for response in responses
         ]
+        noises = tuple(response.noise for response in responses)
+        readings = np.concatenate([noise.observed for noise in noises])
+        known = all(noise.known for noise in noises)
+        latents = latents_of(space, self.settings["effects"], np.inf if known else len(readings))
         vars(self).pop("structure", None)
         vars(self).update(
             binding=binding,
             bound=BoundModel(binding, space, np.concatenate(scored), self.group),
-            responses=responses,
-            readings=read_only(np.concatenate([each.observed for each in responses])),
-            places=[slice(*ends) for ends in pairwise(np.cumsum([0, *map(len, responses)]).tolist())],
-            reading_rows=np.concatenate([each.rows for each in responses]),
-            rows=reduce(np.union1d, [each.rows for each in responses]),
-            penalties=Penalties(space),
+            responses=tuple(responses),
+            likelihood=Likelihood(noises, latents, priors_of(space), space.owner),
+            readings=read_only(readings),
+            reading_rows=np.concatenate([response.rows for response in responses]),
+            rows=reduce(np.union1d, [response.rows for response in responses]),
         )

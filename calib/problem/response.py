@@ -13,40 +13,74 @@ from calib.common.notices import Notice
 from calib.common.wording import listing
 from calib.modelling.binding import Binding
 from calib.modelling.column_sources import Source, parse_source
-from calib.modelling.declaration import Declaration, label
-from calib.noise.losses import LOSSES
+from calib.modelling.declaration import Declaration
+from calib.noise.censored import Censored
+from calib.noise.family import NORMAL, Family, OwnDeviance
 from calib.noise.noise import Noise
 from calib.noise.residuals import Residual, residual_of
+from calib.noise.robust import LOSSES, Robust
+from calib.noise.scatter import SCATTERS, Scatter
 from calib.noise.serial import Serial
+from calib.problem.pairs import Feature
 from calib.problem.sigmas import read_sigmas
+from calib.schema.study import NoiseKeys
 
-NOISE_KEYS = ("residual", "sigma", "relative_sigma", "loss", "noise")
+NOISE_KEYS = tuple(NoiseKeys.__annotations__)
+# Under weights = "tests", the most readings that one test counts for.
+MOST_READINGS = 20
 
 
 @dataclass(frozen=True, eq=False)
 class Response:
     """``rows`` index the table, and ``along`` names the column of any correlation."""
 
-    output: str
     rows: Array
-    observed: Array
     noise: Noise
     sigma_source: Source | None
     along: str | None
+    features: tuple[Feature, ...]
 
     def __len__(self) -> int:
         return len(self.rows)
 
+    @property
+    def output(self) -> str:
+        return self.noise.output
+
+    @property
+    def observed(self) -> Array:
+        return self.noise.observed
+
+    @property
+    def sides(self) -> Array:
+        """-1 for a reading below its limit, 1 for one above, and otherwise 0."""
+        family = self.noise.family
+        return family.sides if isinstance(family, Censored) else np.zeros(len(self), int)
+
+    def check(self) -> None:
+        """Raise ``InputError``, with the index of any reading to blame, if it cannot be fitted."""
+        residual, sides = self.noise.residual, self.sides
+        residual.check(self.observed)
+        if not sides.any():
+            return
+        if sides.all():
+            raise InputError(
+                f"every reading of {self.output} lies beyond a limit, so there are too few real readings to "
+                "fit. Add rows that were measured."
+            )
+        if (falling := (sides != 0) & (residual.slope(self.observed, self.observed) <= 0)).any():
+            raise InputError(
+                f"{residual.name} residuals fall as the prediction rises here, so they cannot take a limit. "
+                'Use residual = "absolute".',
+                int(falling.argmax()),
+            )
+
     def take(self, index: Array) -> "Response":
-        return replace(
-            self, rows=self.rows[index], observed=self.observed[index], noise=self.noise.take(index)
-        )
+        return replace(self, rows=self.rows[index], noise=self.noise.take(index))
 
     def times(self, factor: float) -> "Response":
-        noise = (
-            self.noise if self.noise.sigma is None else replace(self.noise, sigma=factor * self.noise.sigma)
-        )
-        return replace(self, observed=factor * self.observed, noise=noise)
+        sigma = None if self.noise.sigma is None else factor * self.noise.sigma
+        return replace(self, noise=replace(self.noise, observed=factor * self.observed, sigma=sigma))
 
 
 @dataclass(frozen=True)
@@ -57,33 +91,33 @@ class NoiseSettings:
     loss: str
     sigma_key: str
     sigma: Source | None
-    grows: bool
+    scatter: Scatter
     along: str | None
 
     @classmethod
     def of(cls, model: Declaration, output: str, keys: Mapping[str, Any]) -> "NoiseSettings":
         noise = table_of("noise", {} if keys["noise"] is None else keys["noise"], ("scatter", "correlation"))
-        settings = cls(
+        return cls(
             residual_of(model.residual, output, keys["residual"]),
-            one_of("loss", keys["loss"], LOSSES),
+            one_of("loss", keys["loss"], ("squares", *LOSSES)),
             *_sigma_source(keys["sigma"], keys["relative_sigma"]),
-            one_of("noise.scatter", noise.get("scatter", "constant"), ("constant", "power")) == "power",
+            SCATTERS[one_of("noise.scatter", noise.get("scatter", "constant"), SCATTERS)],
             text("noise.correlation", noise["correlation"]) if "correlation" in noise else None,
         )
-        modelled = settings.grows or settings.along
-        if settings.residual.deviance and (settings.sigma or LOSSES[settings.loss] or modelled):
-            raise InputError(f"{label(model)} has a likelihood of its own. Remove sigma, loss and noise.")
-        if modelled and LOSSES[settings.loss]:
-            raise InputError(
-                f'noise is fitted by its likelihood, which the loss "{settings.loss}" does not have. Remove '
-                "one of the two."
-            )
-        if settings.grows and settings.known:
-            raise InputError(
-                'sigma says that the scatter is known, and scatter = "power" that it is not. Remove one, or '
-                "use relative_sigma."
-            )
-        return settings
+
+    def features(self, has_limits: bool) -> Iterator[Feature]:
+        if self.residual.deviance:
+            yield Feature.OWN_LIKELIHOOD
+        if self.loss in LOSSES:
+            yield Feature.ROBUST
+        if self.sigma:
+            yield Feature.SIGMA if self.sigma_key == "sigma" else Feature.RELATIVE_SIGMA
+        if self.scatter.unknowns:
+            yield Feature.SCATTER
+        if self.along:
+            yield Feature.CORRELATION
+        if has_limits:
+            yield Feature.LIMITS
 
     @property
     def known(self) -> bool:
@@ -101,15 +135,34 @@ class NoiseSettings:
 
     def response(self, scored: Binding, output: str, tests: Array) -> Response:
         """For the rows of ``scored``, which belong to the ``tests`` with these numbers."""
-        observed = scored.columns[output]
-        sigma = (
-            None
-            if self.sigma is None
-            else read_sigmas(self.sigma_key, self.sigma, scored, output, self.residual, observed)
-        )
+        observed, sigma = scored.columns[output], None
+        if self.sigma:
+            sigma = read_sigmas(self.sigma_key, self.sigma, scored, output, self.residual, observed)
         serial = _serial(scored, self.along, tests) if self.along else None
-        noise = Noise(self.residual, self.loss, sigma, self.known, self.grows, serial)
-        return Response(output, scored.rows, observed, noise, self.sigma, self.along)
+        family = self._family(scored.sides.get(output))
+        features = tuple(self.features(isinstance(family, Censored)))
+        noise = Noise(output, self.residual, observed, family, sigma, self.known, self.scatter, serial)
+        return Response(scored.rows, noise, self.sigma, self.along, features)
+
+    def _family(self, sides: Array | None) -> Family:
+        if sides is not None and sides.any():
+            return Censored(sides=sides)
+        if self.residual.deviance:
+            return OwnDeviance()
+        return Robust(self.loss) if self.loss in LOSSES else NORMAL
+
+
+def weighted_by_test(responses: Sequence[Response], tests: Array) -> list[Response]:
+    """With no test counting for more than some readings of an output. ``tests`` numbers the table's rows."""
+    codes = [tests[response.rows] for response in responses]
+    weights = [np.minimum(1, MOST_READINGS / np.bincount(own)[own]) for own in codes]
+    every = np.concatenate(weights)
+    return [
+        replace(
+            response, noise=replace(response.noise, weights=own / every.mean() if np.ptp(every) else None)
+        )
+        for response, own in zip(responses, weights, strict=True)
+    ]
 
 
 def noise_settings(
@@ -148,7 +201,8 @@ def shared_sigma_notices(
         yield Notice(
             "sigma-shared",
             f"The one sigma serves {listing(each.output for each in sharing)}, as the same number in each "
-            "one's own unit. Unless that is meant, give each its own sigma under [outputs.NAME].",
+            "one's own unit.",
+            "Unless that is meant, give each its own sigma under [outputs.NAME].",
         )
 
 

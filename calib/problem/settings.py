@@ -1,22 +1,19 @@
 """A problem's keywords: laying a variant's over them, and resolving its parameters."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 
 from calib.common.arrays import Json
 from calib.common.checks import one_of, table_of
-from calib.common.errors import InputError, located
+from calib.common.errors import located
 from calib.common.formula import spelt_as
 from calib.common.notices import Notice
-from calib.data.dataset import Dataset
 from calib.modelling.column_sources import parse_sources
 from calib.modelling.declaration import Declaration, label
 from calib.modelling.parameter import Parameter, apply_setting, merge_settings
-from calib.problem.response import NOISE_KEYS
 from calib.problem.space import parse_ties
+from calib.schema.study import ProblemKeys
 
-# These are the study file's keys too.
-KEYS = ("model", "columns", "parameters", "group", *NOISE_KEYS, "outputs", "errors", "history")
+KEYS = tuple(ProblemKeys.__annotations__)
 
 
 def overlay(lower: Json, upper: Json) -> Json:
@@ -49,39 +46,19 @@ def _over(lower: Json, upper: Json) -> Json:
     return {key: value for key, value in lower.items() if key not in replaced} | upper
 
 
-def resolve(
-    model: Declaration, named: Mapping[str, Json], data: Dataset, group: str | None
-) -> dict[str, Parameter]:
+def resolve(model: Declaration, named: Mapping[str, Json]) -> dict[str, Parameter]:
     """The model's parameters with the settings applied, followed by any helpers that ties use."""
     named = {spelt_as(name, model.parameters): setting for name, setting in named.items()}
     parameters = {
         name: apply_setting(name, model.parameters.get(name, Parameter()), named.get(name, {}))
         for name in {**model.parameters, **named}
     }
-    ties = parse_ties(parameters)
-    known = [*model.parameters, *(name for formula in ties.values() for name in formula.names)]
-    for name, parameter in parameters.items():
-        if name not in known:
-            with located(label(model)):
+    helpers = {name for formula in parse_ties(parameters).values() for name in formula.names}
+    with located(label(model)):
+        for name in parameters:
+            if name not in helpers:
                 one_of("parameter", name, model.parameters)
-        if wanted := parameter.per_group or parameter.random:
-            column = _group_column(name, parameter, wanted, data, group) if parameter.free else False
-            parameters[name] = replace(
-                parameter, per_group=parameter.per_group and column, random=parameter.random and column
-            )
     return parameters
-
-
-def _group_column(
-    name: str, parameter: Parameter, wanted: bool | str, data: Dataset, group: str | None
-) -> str:
-    with located(f'parameter "{name}"'):
-        if isinstance(wanted, str):
-            return data.require(wanted)
-        if group is None:
-            kind = "random" if parameter.random else "per group"
-            raise InputError(f'it is {kind}, but no group is named. Add group = "COLUMN".')
-        return group
 
 
 def surprises(
@@ -98,11 +75,13 @@ def surprises(
             yield Notice(
                 "start-moved",
                 f"The model starts {name} at {default.start:g}, outside the bounds given, so it starts at "
-                f"{parameter.start:g}. Give a start to choose another.",
+                f"{parameter.start:g}.",
+                "Give a start to choose another.",
             )
         if parameter.unit != default.unit:
             yield Notice(
                 "unit-is-label",
                 f'The unit "{parameter.unit}" of {name} is only a label: the equation takes the number as it '
-                "is. Check that it agrees with the units of the columns.",
+                "is.",
+                "Check that it agrees with the units of the columns.",
             )

@@ -2,7 +2,9 @@
 
 import graphlib
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,54 +17,77 @@ from calib.common.wording import listing
 from calib.modelling.parameter import Parameter
 from calib.problem.block_jacobian import Structure
 
+# Stands for a column in which every row is a level of its own.
+ROWS = "\0rows"
+
 
 class Space:
-    """The free parameters laid out as one vector, each on its own scale.
+    """What is fitted, laid out as one vector with each entry on its own scale.
 
-    A per-group or random parameter has an entry for each of its ``levels``. ``free`` names the parameters
-    that the model gets, and the ``centres`` of the ``random`` ones follow them. ``slices`` places each of
-    those, ``columns`` gives its groups, and ``names`` names every entry, as in ``b[A]``.
+    First come the ``free`` parameters, with an entry for each of their ``levels`` if they differ by group.
+    Then each of the noisy ``inputs`` has an entry for each of so many ``rows``: how many sigmas the true
+    value lies above the reading. Those two kinds are ``modelled``. Last come the ``centres`` of the
+    ``random`` parameters that are not held. ``slices`` places each of them, ``columns`` gives its groups, and
+    ``names`` names every entry, as in ``b[A]``.
     """
 
-    def __init__(self, parameters: Mapping[str, Parameter], levels: Mapping[str, Sequence[str]]) -> None:
+    def __init__(
+        self,
+        parameters: Mapping[str, Parameter],
+        levels: Mapping[str, Sequence[str]],
+        inputs: Sequence[str] = (),
+        rows: int = 0,
+    ) -> None:
         self.parameters = dict(parameters)
         self.levels = {column: list(labels) for column, labels in levels.items()}
+        self.inputs = list(inputs)
         self.ties = _ordered_ties(parameters)
         self.free = [name for name, parameter in parameters.items() if parameter.free]
         self.random = [name for name in self.free if parameters[name].random]
-        self.columns = [*map(self.column, self.free), *[None] * len(self.random)]
-        self.names: list[str] = []
-        self.slices: list[slice] = []
-        self.entries: list[Parameter] = []
-        for name, column in zip([*self.free, *self.random], self.columns, strict=True):
-            names = self._entry_names(name, column)
-            self.slices.append(slice(len(self.names), len(self.names) + len(names)))
-            self.names += names
-            self.entries += [parameters[name]] * len(names)
-        self.centres = [place.start for place in self.slices[len(self.free) :]]
-        self.sizes = [place.stop - place.start for place in self.slices]
-        self.owner = np.repeat(np.arange(len(self.sizes)), self.sizes)
-        # The entries that belong to one group.
-        self.own = np.array([column is not None for column in self.columns], dtype=bool)[self.owner]
-        if (count := sum(not entry.random for entry in self.entries)) > limits.FREE_PARAMETERS:
+        self.modelled = len(self.free) + len(self.inputs)
+        centred = [name for name in self.random if not parameters[name].fixed]
+        layout = [
+            *(_Block(self._entry_names(name), parameters[name], self.column(name)) for name in self.free),
+            *(_Block([f"the true {name}"] * rows, Parameter(0.0), ROWS) for name in self.inputs),
+            *(_Block([name], parameters[name], None) for name in centred),
+        ]
+        self.names = [name for block in layout for name in block.names]
+        self.entries = [block.parameter for block in layout for _ in block.names]
+        self.columns = [block.column for block in layout]
+        self.sizes = [len(block.names) for block in layout]
+        self.slices = [slice(*ends) for ends in pairwise(accumulate(self.sizes, initial=0))]
+        self.centres = {name: self.slices[at].start for at, name in enumerate(centred, self.modelled)}
+        self.owner = np.repeat(np.arange(len(layout)), self.sizes)
+        # Masks of the entries that belong to one group or row, that are latent, and that results name.
+        self.own = self._mask(column is not None for column in self.columns)
+        self.reported = self._mask(column != ROWS for column in self.columns)
+        self.latent = self.own & (
+            self._mask(bool(block.parameter.random) for block in layout) | ~self.reported
+        )
+        if (count := len(self.names) - int(self.latent.sum())) > limits.FREE_PARAMETERS:
             raise InputError(
                 f"there are {count:,} free parameters, and the limit is {limits.FREE_PARAMETERS:,}. Check "
                 "that per_group names the right column, or fit the groups separately with `each`."
             )
-        self.log = np.array([entry.scale == "log" for entry in self.entries], dtype=bool)
-        self.start, self.lower, self.upper = np.array([_on_scale(e) for e in self.entries]).reshape(-1, 3).T
+        self.log = self._mask(block.parameter.scale == "log" for block in layout)
+        on_scale = np.array([_on_scale(block.parameter) for block in layout]).reshape(-1, 3)
+        self.start, self.lower, self.upper = on_scale[self.owner].T
         # The size to expect of each entry where its own value, being 0, says nothing.
         self.typical = np.where(self.start == 0, np.minimum(self.upper - self.lower, 1), np.abs(self.start))
         self.typical[self.log] = 1
-        self._limits = np.array([[entry.min, entry.max] for entry in self.entries if entry.scale == "log"]).T[
-            ..., None
-        ]
+        limits_of = np.array([[block.parameter.min, block.parameter.max] for block in layout]).reshape(-1, 2)
+        self._limits = limits_of[self.owner[self.log]].T[..., None]
         self._any_log = bool(self.log.any())
         self._fixed = {
             name: np.full((1, 1), parameter.start)
             for name, parameter in parameters.items()
             if parameter.fixed and parameter.tie is None
         }
+
+    @property
+    def exact(self) -> "Space":
+        """That of the ``reported`` entries, which takes every input as exact."""
+        return Space(self.parameters, self.levels) if self.inputs else self
 
     def column(self, name: str) -> str | None:
         """The column whose groups each have their own value of a free parameter."""
@@ -80,19 +105,26 @@ class Space:
     def extended(self, labels: Mapping[str, Sequence[str]]) -> tuple["Space", Array, Array]:
         """This space with further groups, the entry here that each one there starts from, and which are new.
 
-        A new group starts from the centre of a random effect, and otherwise from the first group.
+        A new group starts from the fitted centre of a random effect, and otherwise from the first group.
         """
         levels = {
             key: list(dict.fromkeys([*known, *labels.get(key, ())])) for key, known in self.levels.items()
         }
         wider = self if levels == self.levels else Space(self.parameters, levels)
         firsts = np.array([place.start for place in self.slices], dtype=int)
-        level = (
-            np.arange(len(wider.names)) - np.array([at.start for at in wider.slices], dtype=int)[wider.owner]
-        )
-        new, stand_ins = level >= np.array(self.sizes, dtype=int)[wider.owner], firsts.copy()
-        stand_ins[[self.free.index(name) for name in self.random]] = self.centres
+        stand_ins = firsts.copy()
+        stand_ins[[self.free.index(name) for name in self.centres]] = list(self.centres.values())
+        level = wider.level_of_entries()
+        new = level >= np.array(self.sizes, dtype=int)[wider.owner]
         return wider, np.where(new, stand_ins[wider.owner], firsts[wider.owner] + level), new
+
+    def level_of_entries(self) -> Array:
+        firsts = np.array([place.start for place in self.slices], dtype=int)
+        return np.asarray(np.arange(len(self.names)) - firsts[self.owner])
+
+    def levels_in(self, column: str) -> Array:
+        """Each entry's level of a column. It is 0 for one that has nothing to do with that column."""
+        return np.asarray(self.level_of_entries() * self._mask(own == column for own in self.columns))
 
     def magnitude(self, x: Array) -> Array:
         """The change in each entry that is as large as the entry itself, on its own scale."""
@@ -103,7 +135,6 @@ class Space:
 
         ``codes`` gives each row's level by column. Without its column, a random parameter has its centre,
         and one that is per group is NaN.
-
         """
         # A copy, so that a model which works in place cannot move the search.
         entries = x.T.copy()
@@ -112,7 +143,7 @@ class Space:
             entries[self.log] = np.minimum(
                 np.maximum(np.exp(entries[self.log]), self._limits[0]), self._limits[1]
             )
-        if not self.levels:
+        if not (self.levels or self.inputs):
             values = self._fixed | dict(zip(self.free, entries[:, :, None], strict=True))
         else:
             values = dict(self._fixed)
@@ -120,8 +151,10 @@ class Space:
                 column, value = self.column(name), entries[place].T
                 if column and column in codes:
                     value = value[:, codes[column]]
+                elif name in self.centres:
+                    value = entries[self.centres[name], :, None]
                 elif name in self.random:
-                    value = entries[self.centres[self.random.index(name)], :, None]
+                    value = self._fixed[name]
                 elif column:
                     value = np.full((len(x), 1), np.nan)
                 values[name] = value
@@ -152,8 +185,18 @@ class Space:
         """The parameter behind a name such as ``b`` or ``b[A]``."""
         return self.parameters[name if name in self.parameters else name.partition("[")[0]]
 
-    def _entry_names(self, name: str, column: str | None) -> list[str]:
+    def _entry_names(self, name: str, column: str | None = None) -> list[str]:
+        column = column or self.column(name)
         return [f"{name}[{level}]" for level in self.levels[column]] if column else [name]
+
+    def _mask(self, by_block: Iterable[bool]) -> Array:
+        return np.array(list(by_block), dtype=bool)[self.owner]
+
+
+class _Block(NamedTuple):
+    names: list[str]
+    parameter: Parameter
+    column: str | None
 
 
 def _on_scale(parameter: Parameter) -> list[float]:

@@ -97,8 +97,10 @@ class Caller:
         seconds = time.perf_counter() - began
         stopping.check()
         self._seconds_each = max(seconds, 1e-9) / len(x)
-        self._seconds_spent += seconds
-        self._sets_timed += len(x)
+        # A first call also pays for imports and for compiling.
+        if self._quickest[0] < math.inf:
+            self._seconds_spent += seconds
+            self._sets_timed += len(x)
         least, its_sets = self._quickest = min(self._quickest, (seconds, len(x)))
         if len(x) > its_sets:
             self._seconds_more = (seconds - least) / (len(x) - its_sets)

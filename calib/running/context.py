@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from calib.common import limits
 from calib.common.checks import whole
 from calib.running.journal import Journal
 
@@ -38,8 +39,16 @@ current = _current.get
 def running(**changes: Any) -> Iterator[None]:
     """Run the block with these fields of the context changed. A value of None changes nothing."""
     if changes.get("jobs") not in (None, -1):
-        whole("jobs", changes["jobs"], 1)
+        whole("jobs", changes["jobs"], 1, limits.JOBS)
     with entered(replace(current(), **{key: value for key, value in changes.items() if value is not None})):
+        yield
+
+
+@contextmanager
+def filed_under(*names: str) -> Iterator[None]:
+    """Keep the block's records apart in any checkpoint."""
+    journal = current().journal
+    with running(journal=journal and journal.within(*names)):
         yield
 
 

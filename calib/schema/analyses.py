@@ -22,6 +22,8 @@ class FoldOutputRecord(ScoresRecord):
     n: int
     # What ranks variants: the RMSE, each residual over the study's own sigma if it has one.
     score: float
+    # What its readings count for in that, if not their number.
+    weight: NotRequired[float]
 
 
 class FoldRecord(ScoresRecord):

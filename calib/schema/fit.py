@@ -30,6 +30,7 @@ Status: TypeAlias = Literal["converged", "budget", "stalled", "interrupted"]
 Verdict: TypeAlias = Literal[
     "fixed", "tied", "inert", "confounded", "at-bound", "unassessed", "prior", "weak", "determined"
 ]
+Allowance: TypeAlias = Literal["groups", "correlation", "scatter"]
 
 
 class ErrorRecord(TypedDict):
@@ -134,7 +135,7 @@ class FitRecord(DrawnRecord):
     # The inputs that have a sigma, whose true values were fitted.
     noisy_inputs: list[str]
     # What the errors allow for. The textbook's allow for none of these.
-    allowed_for: list[Literal["groups", "correlation", "scatter"]]
+    allowed_for: list[Allowance]
     free: int
     parameters: dict[str, EstimateRecord]
     derived: dict[str, DerivedRecord]

@@ -1,6 +1,13 @@
 """What a result file keeps of a fit so that it can predict without the data."""
 
-from typing import Any, NotRequired, TypedDict
+from typing import Any, Literal, NotRequired, TypeAlias, TypedDict
+
+import numpy as np
+
+from calib.common.arrays import Json
+
+ErrorKind: TypeAlias = Literal["independent", "residuals", "groups"]
+Matrix: TypeAlias = list[list[float]]
 
 
 class SourceRecord(TypedDict, total=False):
@@ -8,6 +15,8 @@ class SourceRecord(TypedDict, total=False):
     value: float | str
     formula: str
     unit: str
+    sigma: float | str
+    group: str | list[str]
 
 
 class ParameterRecord(TypedDict):
@@ -27,16 +36,16 @@ class ParameterRecord(TypedDict):
 
 
 class InformationRecord(TypedDict):
-    """``root`` times its transpose is the covariance for unit noise. ``null`` spans what is undetermined."""
+    """``root`` times its transpose is the textbook covariance. ``null`` spans what is undetermined."""
 
-    root: list[list[float]]
-    null: list[list[float]]
+    root: Matrix
+    null: Matrix
     lengths: list[float]
     inert: list[bool]
     # With many groups, the directions within one group: entries of different blocks share a column.
-    own_root: NotRequired[list[list[float]]]
-    own_null: NotRequired[list[list[float]]]
-    blocks: NotRequired[list[int]]
+    own_root: Matrix
+    own_null: Matrix
+    blocks: list[int]
 
 
 class WitnessRecord(TypedDict):
@@ -47,58 +56,137 @@ class WitnessRecord(TypedDict):
     predicted: list[float | None]
 
 
-class ScatterRecord(TypedDict):
-    residual: str
-    sigma_column: SourceRecord | None
-    sd: float | None
-    sigma: float
-    power: float
+class SandwichRecord(TypedDict):
+    """Degrees of freedom, here and below, are None where they are endless."""
+
+    kind: ErrorKind
+    root: Matrix
     dof: float | None
-
-
-class SpreadRecord(TypedDict):
-    sd: float
-    between: float
-    dof: int
-
-
-class GroupErrorsRecord(TypedDict):
-    root: list[list[float]]
-    dof: float
+    own: float
     always: bool
 
 
-class PrecisionRecord(TypedDict):
-    """What bands need beyond one noise and one quantile. Degrees of freedom are None where endless."""
-
+class NewReadingRecord(TypedDict):
+    residual: str
+    sd: float | None
     dof: float | None
-    scatters: dict[str, ScatterRecord]
-    spreads: list[SpreadRecord]
-    groups: GroupErrorsRecord | None
+    sigma: float
+    source: SourceRecord | None
+    scatter: str
+    shape: dict[str, float]
+    growth: tuple[float, float]
+    within: float
+
+
+class SpreadRecord(TypedDict):
+    moves: list[float]
+    between: float
+    dof: int
+    unsure: float
 
 
 class PredictorRecord(TypedDict):
-    """Any key that is not required, here or in a parameter, makes the file one of version 2."""
+    """``calib.prediction`` says what each part means. ``output`` is the first that was scored."""
 
     output: str
+    outputs: list[str]
+    output_factors: dict[str, float]
+    history: bool
     units: dict[str, str | None]
     columns: dict[str, SourceRecord]
     column_units: dict[str, str]
     overrode: list[str]
+    keys: dict[str, list[str]]
     parameters: dict[str, ParameterRecord]
     levels: dict[str, list[str]]
-    residual: str
-    information: InformationRecord | None
-    sigma_column: SourceRecord | None
-    witness: WitnessRecord | None
-    status: str
     x: list[float]
+    information: InformationRecord | None
+    sandwiches: list[SandwichRecord]
+    readings: dict[str, NewReadingRecord]
+    spreads: list[SpreadRecord]
+    between: Matrix | None
+    witness: WitnessRecord | None
+    origins: dict[str, float]
+    status: str
     ranges: dict[str, list[float]]
     synthetic: bool
-    noise: float | None
-    quantile: float
-    sigma: float
-    outputs: NotRequired[list[str]]
-    output_factors: NotRequired[dict[str, float]]
-    history: NotRequired[bool]
-    precision: NotRequired[PrecisionRecord]
+
+
+def migrated_predictor(old: Json) -> Json:
+    """One of version 1 or 2, whose information was for a ``noise`` of 1. It gives the bands that it gave."""
+    from scipy.special import stdtridf
+
+    new = {
+        "outputs": [old["output"]],
+        "output_factors": {},
+        "history": False,
+        "keys": {},
+        "origins": {},
+        **old,
+    }
+    first = {key: new.pop(key) for key in ("residual", "sigma", "sigma_column")}
+    noise, quantile = new.pop("noise"), new.pop("quantile")
+    dof = float(stdtridf(0.975, quantile)) if quantile > 1.959965 else None
+    scatters = {old["output"]: {**first, "sd": noise, "power": 0.0, "dof": dof}}
+    precision = new.pop("precision", {"dof": dof, "scatters": scatters, "spreads": [], "groups": None})
+    new["readings"] = {name: _migrated_reading(own) for name, own in precision["scatters"].items()}
+    directions = np.eye(len(precision["spreads"]))
+    new["spreads"] = [
+        {
+            "moves": (own["sd"] * unit).tolist(),
+            "between": own["between"] / own["sd"] ** 2,
+            "dof": own["dof"],
+            "unsure": 0.0,
+        }
+        for own, unit in zip(precision["spreads"], directions, strict=True)
+    ]
+    new |= {"sandwiches": [], "between": None}
+    if old["information"]:
+        factor = max(noise, 1e-100) if noise is not None else 1.0
+        new["information"] = _migrated_information(old["information"], factor)
+        if noise is not None:
+            new["sandwiches"] = _migrated_sandwiches(
+                precision, np.shape(old["information"]["root"])[-1], factor
+            )
+    return new
+
+
+def _migrated_reading(old: Json) -> Json:
+    scatter = {"scatter": "power", "shape": {"power": old["power"]}} if old["power"] else {}
+    kept = {key: old[key] for key in ("residual", "sd", "dof", "sigma")}
+    return {
+        **kept,
+        "source": old["sigma_column"],
+        "scatter": "constant",
+        "shape": {},
+        "growth": [0.0, 1.0],
+        "within": 1.0,
+        **scatter,
+    }
+
+
+def _migrated_information(old: Json, noise: float) -> Json:
+    count = len(old["lengths"])
+    new = {"own_root": [[]] * count, "own_null": [[]] * count, "blocks": [0] * count, **old}
+    for key in ("root", "null", "own_root", "own_null"):
+        new[key] = (noise * np.array(new[key])).tolist()
+    return new | {"lengths": [length / noise for length in old["lengths"]]}
+
+
+def _migrated_sandwiches(precision: Json, size: int, noise: float) -> list[Json]:
+    sandwiches = [
+        {
+            "kind": "independent",
+            "root": np.eye(size).tolist(),
+            "dof": precision["dof"],
+            "own": 1.0,
+            "always": True,
+        }
+    ]
+    if groups := precision["groups"]:
+        # Its root covered only the directions that all groups share.
+        from scipy.linalg import block_diag
+
+        root = block_diag(np.array(groups["root"]) / noise, np.eye(size - len(groups["root"])))
+        sandwiches.append({**groups, "kind": "groups", "root": root.tolist(), "own": 1.0})
+    return sandwiches

@@ -20,9 +20,9 @@ class TallyRecord(TypedDict):
 
 
 class LeadRecord(TypedDict):
-    """The best variant's lead over another: ``mean`` and ``stderr`` in RMSE, fold by fold, and in AICc.
+    """One variant's lead over another: ``mean`` and ``stderr`` in the held-out score, and in AICc.
 
-    ``clear`` follows the score. With several outputs scored there is no RMSE, and so no ``mean``.
+    ``clear`` follows whichever of the two ranks them.
     """
 
     mean: float | None

@@ -1,39 +1,35 @@
-"""What finished tasks leave in a checkpoint. A key that is not required may be missing from any file."""
+"""What finished tasks leave in a checkpoint."""
 
-from collections.abc import Sequence
-from typing import NotRequired, TypedDict
+from collections.abc import Mapping, Sequence
+from typing import Any, TypedDict, cast
 
-from calib.common.arrays import Array
+import numpy as np
 
-
-class NoiseState(TypedDict):
-    sd: float
-    power: float
-    correlation: float
-    robust_scale: float | None
+from calib.common.arrays import Array, Json
+from calib.schema.fit import Status
 
 
-class WeightingState(TypedDict):
-    """Each output's noise, each random effect's spread, and which of those are as good as 0."""
+class LikelihoodState(TypedDict):
+    """Each output's ``sd``, ``robust_scale`` and other unknowns, and the root of each random effect's law."""
 
-    noises: dict[str, NoiseState]
-    spreads: list[float]
-    vanished: list[bool]
+    noises: dict[str, dict[str, Any]]
+    roots: list[Array]
+    vanished: list[list[bool]]
     offset: Array | None
 
 
 class SolutionRecord(TypedDict):
-    """A fit. Where ``weighting`` is missing, the robust ``scale`` is all that was estimated of the noise."""
+    """A fit."""
 
     x: Array
     predicted: Array
     cost: float
-    status: str
+    status: Status
     evaluations: int
     failures: int
     cause: str | None
     cut_short: bool
-    scale: NotRequired[float | None]
+    state: LikelihoodState
     steps: Array
     history: Sequence[Sequence[float]]
     slopes: Array | None
@@ -41,9 +37,25 @@ class SolutionRecord(TypedDict):
     rivals: Array | None
     rival_costs: Array | None
     kinked: bool
-    disputed: NotRequired[bool]
-    weighting: NotRequired[WeightingState]
-    given: NotRequired[dict[str, list[str]]]
+    disputed: bool
+    given: Mapping[str, list[str]]
+
+
+def migrated_solution(record: Json, outputs: Sequence[str]) -> SolutionRecord:
+    """Version 1 kept only a robust ``scale``, and version 2 a ``weighting`` with independent spreads."""
+    if "state" in record:
+        return cast(SolutionRecord, record)
+    lifted = {"disputed": False, "given": {}, **record}
+    noises = {output: {"sd": 1.0, "robust_scale": lifted.get("scale")} for output in outputs}
+    old = lifted.pop("weighting", {"noises": noises, "spreads": [], "vanished": [], "offset": None})
+    lifted.pop("scale", None)
+    lifted["state"] = LikelihoodState(
+        noises=old["noises"],
+        roots=[np.array([[spread]]) for spread in old["spreads"]],
+        vanished=[[vanished] for vanished in old["vanished"]],
+        offset=old["offset"],
+    )
+    return cast(SolutionRecord, lifted)
 
 
 class FoldAnswer(TypedDict):

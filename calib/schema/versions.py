@@ -8,6 +8,7 @@ from typing import Any, cast
 from calib.common.arrays import Json, plain
 from calib.common.notices import Notice
 from calib.common.version import __version__
+from calib.schema.predictor import migrated_predictor
 from calib.schema.result import FORMAT, VERSION, ResultRecord
 
 _LIBRARIES = ("numpy", "scipy", "pyswarms", "optuna", "cmaes")
@@ -94,6 +95,8 @@ def _lift_fit(fit: Json) -> None:
     by_groups = any(estimate.get("errors") == "groups" for estimate in fit["parameters"].values())
     _fill(fit, allowed_for=["groups"] if by_groups else [], weights="readings", noisy_inputs=[])
     _fill(fit, remarks=[], correlation={"names": [], "matrix": []})
+    if "predictor" in fit:
+        fit["predictor"] = migrated_predictor(fit["predictor"])
     _lift_statistics(fit, output)
     _lift_series(fit, output)
     for holder in (fit, *(fit[kind] for kind in _ANALYSES if kind in fit)):

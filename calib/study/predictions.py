@@ -35,7 +35,7 @@ def prediction_table(contest: Contest, ranking: list[str]) -> Iterator[dict[str,
         held_out = validation.readings if validation else np.full(len(problem.readings), np.nan)
         fitted = np.isin(problem.reading_rows, contest.fits[name].problem.rows)
         predicted = np.array(held_out)
-        predicted[fitted] = contest.fits[name].solution.predicted
+        predicted[fitted] = contest.fits[name].fitted
         further = {"fitted": fitted, "held_out_predicted": held_out} if contest.validations else {}
         yield from blocks(name, problem, predicted, further)
 
@@ -47,7 +47,7 @@ def blocks(
         # The whole table remembers the columns that it has read as numbers, for the next variant.
         data = problem.data if len(response) == len(problem.data) else problem.data.take(response.rows)
         with np.errstate(all="ignore"):
-            residuals = response.noise.residual(predicted[place], response.observed)
+            residuals = response.noise.misfits(predicted[place])
         added = {
             "row": data.rows,
             "variant": variant,

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
     from calib.data.dataset import Data
     from calib.modelling.model import Model
+    from calib.prediction.by_specimen import BySpecimen
     from calib.prediction.predictor import Predictor
     from calib.schema.fit import FitRecord
     from calib.schema.result import ResultRecord
@@ -48,6 +49,13 @@ class Result:
     def to_dict(self) -> Json:
         """The whole content of the result file."""
         return deepcopy(self._content)
+
+    def lead(self, first: str, second: str) -> Json:
+        """The lead of the ``first`` variant over the ``second``, with the keys of an entry of
+        "comparison"."""
+        from calib.analysis.ranking import lead_between
+
+        return dict(lead_between(self.record, first, second))
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the result to ``path`` as strict JSON."""
@@ -110,20 +118,30 @@ class Result:
             raise InputError(f"{self._name} holds no fit. Run a study that has data, to its end.")
         return self.ranking[0] if name is None else one_of("variant", name, self._content["fits"])
 
-    def predictor(self, variant: str | None = None, model: "Model | str | None" = None) -> "Predictor":
+    def predictor(
+        self, variant: str | None = None, model: "Model | str | None" = None
+    ) -> "Predictor | BySpecimen":
+        from calib.prediction.by_specimen import BySpecimen
+
+        name = self.variant(variant)
+        entry = self.record["fits"][name]
+        if "each" not in entry:
+            return self._restored(name, entry, model)
+        specimens = entry["each"]
+        if not all("predictor" in specimen for specimen in specimens.values()):
+            raise InputError(
+                f"{self._name} did not keep what its specimens need to predict. Run its study again."
+            )
+        return BySpecimen(
+            str(entry["group"]), list(specimens), lambda label: self._restored(name, specimens[label], model)
+        )
+
+    def _restored(self, variant: str, entry: "FitRecord", model: "Model | str | None") -> "Predictor":
         from calib.prediction.model_identity import check_witness
         from calib.prediction.saving import restored_predictor
         from calib.study.model_loader import ModelLoader, is_file, is_study, program_of
 
-        entry = self.record["fits"][self.variant(variant)]
-        if "each" in entry:
-            raise InputError(
-                f"{self._name} holds a separate fit for each {entry['group']}, and no one set of values "
-                "to "
-                "predict with. Fit them together with a random effect, or take the values from "
-                "parameters.csv."
-            )
-        saved, spec = entry["predictor"], entry["model"]["spec"]
+        saved, spec = entry["predictor"], self.record["fits"][variant]["model"]["spec"]
         if model is None and not (isinstance(spec, list) or (isinstance(spec, str) and not is_file(spec))):
             example = "STUDY.toml" if isinstance(spec, dict) else spec or "FILE.py:NAME"
             raise InputError(
@@ -132,11 +150,9 @@ class Result:
             )
         named: Any = spec if model is None else model
         if is_study(model):
-            named = program_of(named, self.variant(variant))
+            named = program_of(named, variant)
         elif isinstance(named, str | list):
-            named = ModelLoader(Path()).load(
-                named, [saved["output"]], saved["parameters"], saved.get("outputs", ())
-            )
+            named = ModelLoader(Path()).load(named, [saved["output"]], saved["parameters"], saved["outputs"])
         try:
             predictor = restored_predictor(saved, named, entry["group"])
             self._refuse_edits(entry, predictor)

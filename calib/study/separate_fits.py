@@ -67,7 +67,7 @@ class SeparateFits(Fitting):
     def table(self, result: Result) -> Iterable[Columns]:
         for name in result.ranking:
             for fit in self._fits[name].fits.values():
-                yield from blocks(name, fit.problem, fit.solution.predicted, {}, self._fits[name].by)
+                yield from blocks(name, fit.problem, fit.fitted, {}, self._fits[name].by)
 
     def _entry(self, name: str, finished: bool) -> FitRecord:
         entry = self._fits[name].entry(self.setup.variants[name].plot if finished else None)

@@ -15,7 +15,6 @@ from calib.data.dataset import Dataset
 from calib.fitting.plot_data import Plot, axes
 from calib.fitting.solving import Settings
 from calib.io.within_groups import Group
-from calib.modelling.column_sources import within
 from calib.modelling.model import Model
 from calib.problem.problem import Problem
 from calib.problem.settings import overlay
@@ -125,10 +124,7 @@ class Setup:
         try:
             settings = Settings(**given(variant.fit))
             keys = overlay(self._shared_keys(model), {**variant.problem, "model": model})
-            keys["columns"] = within(keys["columns"], keys.get("group"))
             group = keys.get("group")
-            if group == "none":
-                del keys["group"]
             problem = Problem(data=self.data, **keys)
             plot = self._plot(problem, Plot(**given(variant.plot)))
         except UnsuitableData:

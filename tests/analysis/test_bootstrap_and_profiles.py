@@ -28,12 +28,8 @@ def test_each_refit_is_the_fit_to_its_resample(method, settings):
     fit = calib.fit(formula("y = a*exp(-k*x) + c", data, **settings))
     resamples, points, *_ = resampled_fits(fit, method, 5, np.random.SeedSequence(0))
     for member in range(5):
-        rows = (
-            np.arange(30)
-            if method == "residuals"
-            else np.repeat(np.arange(30), np.rint(resamples.weights[member] ** 2).astype(int))
-        )
-        y = resamples.observed[member] if method == "residuals" else data["y"]
+        rows = np.arange(30) if method == "residuals" else np.repeat(np.arange(30), resamples.repeats[member])
+        y = resamples.noises[0].observed[member] if method == "residuals" else data["y"]
         again = calib.fit(fit.problem.replace(data={"x": x[rows], "y": y[rows]}))
         assert points.x[member] == approx(list(again.values.values()), abs=0.02 * min(fit.stderr.values()))
 
@@ -45,7 +41,7 @@ def test_resampling_groups_sees_an_error_that_their_rows_share():
     means = [np.mean((data["y"] - 2 * data["x"])[data["g"] == group]) for group in range(30)]
     assert calib.bootstrap(fit, method="groups").stderr["b"] == approx(stats.sem(means), rel=0.1)
     assert stats.sem(means) > 2.5 * fit.to_dict()["parameters"]["b"]["independent_stderr"]
-    assert "bootstrap-ignores-groups" in codes(calib.bootstrap(fit, 200))
+    assert calib.bootstrap(fit).stderr["b"] == approx(stats.sem(means), rel=0.1)
 
 
 def test_the_bootstrap_depends_on_the_seed_and_not_on_the_jobs():
@@ -60,7 +56,7 @@ def test_the_bootstrap_says_when_it_is_too_narrow():
     found = calib.bootstrap(calib.fit(damping_benchmark()), 200, method="groups")
     assert {"few-groups", "bootstrap-at-bound", "no-interval"} <= set(codes(found))
     assert (found.intervals["alpha0"], found.stderr["alpha0"]) == (None, None)
-    assert "few-rows" in codes(calib.bootstrap(calib.fit(line())))
+    assert "few-rows" in codes(calib.bootstrap(calib.fit(line()), method="rows"))
 
 
 def test_failed_refits_are_counted():
@@ -160,7 +156,9 @@ def test_a_lopsided_profile_matches_root_finding():
 def test_the_profile_of_a_fit_that_has_run_off_has_one_true_end(seed):
     x = np.linspace(1, 10, 15)
     y = np.random.default_rng(seed).normal(0.1 * x + 0.0005 * x**2, 0.02)
-    fit = calib.fit(formula("y = s*(1 - exp(-x/t))", {"x": x, "y": y}, s={"min": 0}, t={"min": 0}))
+    fit = calib.fit(
+        formula("y = s*(1 - exp(-x/t))", {"x": x, "y": y}, errors="independent", s={"min": 0}, t={"min": 0})
+    )
     dof = fit.statistics["dof"]
     limit = fit.statistics["rss"] * (1 + stats.t.ppf(0.975, dof) ** 2 / dof)
 

@@ -106,10 +106,10 @@ def test_a_parameter_without_effect_stays_at_its_start(driver):
 
 
 def test_row_folds_that_split_specimens_are_told_and_a_group_mends_them():
-    data = noisy_line(80) | {"specimen": np.repeat(list("ABCDEFGH"), 10), "x": np.tile(np.arange(10.0), 8)}
+    data = noisy_line(80) | {"operator": np.repeat(list("ABCDEFGH"), 10), "x": np.tile(np.arange(10.0), 8)}
     rng = np.random.default_rng(0)
     sound = data | {"y": rng.normal(2 * data["x"], 0.3)}
     offset = sound | {"y": sound["y"] + np.repeat(rng.normal(size=8), 10)}
-    assert 'group = "specimen"' in message(calib.cross_validate(line(offset)), "folds-split-specimens")
-    assert not calib.cross_validate(line(offset, group="specimen")).warnings
+    assert 'group = "operator"' in message(calib.cross_validate(line(offset)), "folds-split-specimens")
+    assert not calib.cross_validate(line(offset, group="operator")).warnings
     assert not calib.cross_validate(line(sound)).warnings

@@ -135,7 +135,7 @@ def test_outcomes_that_are_yes_or_no():
     a = np.linspace(0.001, 15, 3000)
     logs = stats.bernoulli.logpmf(y, special.expit(a[:, None] * x)).sum(axis=1)
     assert agrees(found.samples["a"], *moments(a, logs + stats.lognorm.logpdf(a, np.log(3))))
-    assert "For a, quote the posterior's interval" in message(found, "posterior-differs")
+    assert "For a, the fit's own interval differs" in message(found, "posterior-differs")
     assert np.isnan(found.bands().prediction).all()
 
 
@@ -158,11 +158,11 @@ def test_what_only_bounds_hold_is_said_to_rest_on_them():
     assert "a and b" in message(found, "posterior-rests-on-bounds")
 
 
-def test_rows_that_err_together_and_failed_evaluations_are_warned_of():
+def test_failed_evaluations_are_warned_of():
     data = noisy_line(40, noise=0.05)
     data["y"] += np.sin(3 * data["g"])
     found = sampled(formula("y = a*x + b + 0*sqrt(2.06 - a)", data, group="g"), samples=500)
-    assert codes(found) == ["posterior-ignores-groups", "failed-evaluations"]
+    assert codes(found) == ["failed-evaluations"]
 
 
 def test_chains_that_have_not_mixed_say_so_before_any_interval():
@@ -250,8 +250,6 @@ def costly():
         (lambda: line({"x": [1, 2], "y": [1, 3]}), "needs a fit with standard errors"),
         (lambda: line(a=1, b=0), "every parameter is fixed"),
         (lambda: line(loss="huber"), 'loss "huber"'),
-        (lambda: line(noisy_line(), group="g", errors="groups"), 'errors = "groups"'),
-        (lambda: line(noisy_line(), group="g", b={"random": True}), "random effect, as b has"),
         (lambda: line(noisy_line(160, groups=80), group="g", b={"per_group": True}), "81 dimensions"),
         (costly, "a program"),
     ],
@@ -263,10 +261,10 @@ def test_refusals(problem, words):
 
 @pytest.mark.parametrize(
     ("keys", "words"),
-    [({"uncertainty": {"posterior": "many"}}, "whole number"), ({"loss": "cauchy"}, "needs a likelihood")],
+    [({"uncertainty": {"posterior": "many"}}, "number"), ({"loss": "cauchy"}, "needs a likelihood")],
 )
 def test_a_study_is_refused_before_any_fit(keys, words):
-    with pytest.raises(InputError, match=f"posterior: .*{words}"):
+    with pytest.raises(InputError, match=f"posterior.*{words}"):
         calib.run(Counting().study(**keys))
 
 

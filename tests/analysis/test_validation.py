@@ -110,9 +110,14 @@ def test_a_lead_is_clear_when_its_t_interval_excludes_zero():
     errors = {name: [fold["rmse"] for fold in each.folds] for name, each in comparison.validations.items()}
     best = comparison.ranking[0]
     for name, lead in comparison.leads.items():
-        gaps = np.subtract(errors[name], errors[best])
-        assert (lead["mean"], lead["stderr"]) == approx((gaps.mean(), stats.sem(gaps)))
-        assert lead["clear"] == (stats.ttest_1samp(gaps, 0).pvalue < 0.05)
+        squares = np.square([errors[name], errors[best]])
+        theirs, ours = np.sqrt(squares.mean(axis=1))
+        without_each = np.log(squares.sum(axis=1, keepdims=True) - squares) / 2
+        jackknife = np.sqrt(7 / 8 * np.sum((without_each[0] - without_each[1] - np.log(theirs / ours)) ** 2))
+        assert (lead["mean"], lead["mean"] / lead["stderr"]) == approx(
+            (theirs - ours, np.log(theirs / ours) / jackknife)
+        )
+        assert lead["clear"] == (lead["mean"] > stats.t.ppf(0.975, 7) * lead["stderr"])
     assert (comparison.ranking[-1], comparison.leads["flat"]["clear"]) == ("flat", True)
 
 

@@ -10,8 +10,7 @@ from calib import Parameter
 from calib.drivers import starts
 from calib.drivers.linearity import linear_parameters
 from calib.evaluation.problem_objective import ProblemObjective
-from calib.noise.losses import LOSSES, robust_scale
-from calib.problem.weighting import Weighting
+from calib.noise.robust import LOSSES, robust_scale
 from support import DRIVERS, EXACT, LINE, codes, damping_benchmark, formula, function, line, noisy_line
 
 BEST_RSS = 0.017928
@@ -44,7 +43,8 @@ def test_a_plain_function_gets_the_same_search():
     for seed in range(5):
         fit = calib.fit(from_random_starts(plain, seed), seed=seed)
         assert fit.statistics["rss"] < 1.01 * BEST_RSS
-    objective = ProblemObjective(Weighting.of(plain.replace(parameters={"zeta": {"start": 1}})))
+    problem = plain.replace(parameters={"zeta": {"start": 1}})
+    objective = ProblemObjective(problem, problem.likelihood)
     linear = linear_parameters(objective, objective.evaluate(objective.box.start[None]))
     assert [plain.space.free[each] for each in linear] == ["alpha0", "psi2", "psi3"]
 

@@ -9,7 +9,6 @@ import calib
 from calib import Parameter
 from calib.drivers import make_driver
 from calib.evaluation.problem_objective import ProblemObjective
-from calib.problem.weighting import Weighting
 from support import codes, function
 
 SUCTION = np.geomspace(1, 15000, 25)
@@ -49,7 +48,7 @@ def test_few_calls_give_the_values_and_their_errors(model, most):
 
 def test_auto_is_frugal_with_a_costly_objective():
     def calls(driver, costly):
-        objective = ProblemObjective(Weighting.of(from_anywhere(retention, 0)[0]))
+        objective = ProblemObjective(problem := from_anywhere(retention, 0)[0], problem.likelihood)
         objective.costly = costly
         with np.errstate(all="ignore"):
             make_driver(driver, {}).minimise(objective, np.random.default_rng(0))

@@ -5,7 +5,7 @@ import pytest
 
 import calib
 from calib import Parameter
-from calib.noise.losses import LOSSES
+from calib.noise.robust import LOSSES
 from support import DRIVERS, formula
 
 FORMULAS = (
@@ -46,7 +46,7 @@ def random_problem(seed):
         f"y = {text}",
         {"x": x, "y": y, "g": np.arange(rows) % 2},
         group="g" if grouped else None,
-        loss=str(rng.choice(list(LOSSES))),
+        loss=str(rng.choice(["squares", *LOSSES])),
         residual=str(rng.choice(["absolute", "absolute", "log", "relative"])),
         **{name: random_parameter(rng, grouped) for name in names},
     )

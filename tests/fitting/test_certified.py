@@ -15,7 +15,12 @@ Lanczos2 Lanczos3 MGH09 MGH10 MGH17 Misra1a Misra1b Misra1c Misra1d Nelson Rat42
 @pytest.mark.parametrize("name", NIST.split())
 def test_nist_certified_values(reference_data, name, start):
     equation, data, certified = read_nist(reference_data / "nist" / f"{name}.dat")
-    problem = formula(equation, data, **{key: {"start": each[start]} for key, each in certified.items()})
+    problem = formula(
+        equation,
+        data,
+        errors="independent",
+        **{key: {"start": each[start]} for key, each in certified.items()},
+    )
     fit = calib.fit(problem, driver="least-squares")
     assert fit.values == approx({key: each[2] for key, each in certified.items()}, rel=1e-6, abs=0)
     assert (fit.status, fit.statistics["rank"]) == ("converged", len(certified))
@@ -28,7 +33,9 @@ def test_nist_certified_values(reference_data, name, start):
 def sands(reference_data):
     columns = {"grain_size": "d10_mm [mm]", "conductivity": "Kf_m_per_day [m/day]"}
     data = calib.read_table(reference_data / "sands" / "sands.csv")
-    return calib.Problem(models.get("kozeny-carman"), data, columns=columns, group="soil_class")
+    return calib.Problem(
+        models.get("kozeny-carman"), data, columns=columns, group="soil_class", errors="independent"
+    )
 
 
 @pytest.mark.parametrize("driver", DRIVERS)

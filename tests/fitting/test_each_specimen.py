@@ -90,4 +90,4 @@ def test_the_flag_sets_aside_what_is_meant_for_one_fit_but_a_study_with_both_is_
 
 def test_it_needs_a_column_to_part_the_rows_by():
     with pytest.raises(calib.InputError, match='by = "COLUMN"'):
-        calib.fit_each(formula(CURVE, table()))
+        calib.fit_each(formula(CURVE, table(), group="none"))

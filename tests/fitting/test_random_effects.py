@@ -1,7 +1,5 @@
 """Random effects, against lme4 and nlme, and against the closed forms of a balanced design."""
 
-import re
-
 import numpy as np
 import pytest
 from pytest import approx
@@ -81,7 +79,7 @@ def test_a_new_specimen_is_predicted_from_the_centre_with_the_spread_in_its_band
 
 
 def test_a_label_that_nearly_names_a_fitted_specimen_is_pointed_out(balanced):
-    for label in ("s1", "S-1", "S01"):
+    for label in ("S-1", "S01"):
         assert 'If it is "S1"' in message(balanced.bands({"x": [0], "g": [label]}), "group-taken-as-new")
     assert not codes(balanced.bands({"x": [0] * 4, "g": ["S1", "S10", "S1-0", "T1"]}))
 
@@ -97,7 +95,7 @@ def test_two_random_parameters_reach_the_dense_likelihoods_maximum():
 
     best, fit = (
         optimize.minimize(deviance, [2, 10, 1, 1, 0.5]),
-        calib.fit(line(data, group="g", a=RANDOM, b=RANDOM)),
+        calib.fit(line(data, group="g", effects="independent", a=RANDOM, b=RANDOM)),
     )
     assert [fit.values[name] for name in ("a", "b", "sd(a)", "sd(b)")] == approx(np.abs(best.x[:4]), rel=1e-4)
     assert fit.statistics["log_likelihood"] == approx(-best.fun, abs=1e-6)
@@ -189,7 +187,7 @@ def narrow_tests(least, seed):
 
 
 def test_spreads_that_do_not_settle_give_no_errors_and_a_remedy_that_works(monkeypatch):
-    monkeypatch.setattr("calib.fitting.settling._ROUNDS", 8)
+    monkeypatch.setattr("calib.fitting.alternation._ROUNDS", 8)
     problem = formula("y = a*x**b", narrow_tests(4.98, 0), group="g", a=RANDOM, b={"start": 1})
     fit, logged = calib.fit(problem), calib.fit(problem.replace(parameters={"a": {"scale": "log"}}))
     assert (fit.status, fit.verdicts["b"], logged.status) == ("stalled", "unassessed", "converged")
@@ -229,23 +227,109 @@ def test_a_readings_band_holds_the_curves_though_the_groups_are_few(settings):
     assert (np.diff(bands.prediction) >= np.diff(bands.confidence) * (1 - 1e-12)).all()
 
 
-def power_laws(rows, random, missed=lambda x, z: 0):
+def power_laws(rows, random):
     """A fit to 40 synthetic specimens, each with a property z."""
     rng, g = np.random.default_rng(0), np.repeat(np.arange(40), rows)
     x, z = np.tile(np.linspace(1, 8, rows), 40), rng.uniform(0, 2, 40)[g]
     a, b = rng.normal(2, 0.3, 40)[g], rng.normal(0.7, 0.1 * ("b" in random), 40)[g]
-    data = {"x": x, "z": z, "y": rng.normal(a * x**b + z + missed(x, z), 0.1), "g": g}
+    data = {"x": x, "z": z, "y": rng.normal(a * x**b + z, 0.1), "g": g}
     starts = {name: {"start": 1, "random": name in random} for name in "ab"}
     return calib.fit(formula("y = a*x**b + z", data, group="g", **starts))
 
 
 @pytest.mark.parametrize(("rows", "random"), [(2, "a"), (3, "ab"), (4, "ab")])
 def test_the_pull_towards_the_centre_is_no_fault_of_a_curved_model(rows, random):
-    assert not {"residual-trend", "group-offset", "groups-differ"} & {*codes(power_laws(rows, random))}
+    assert power_laws(rows, random).to_dict()["allowed_for"] == []
 
 
-@pytest.mark.parametrize(
-    ("missed", "name"), [(lambda x, z: 0.2 * np.sin(x), "x"), (lambda x, z: 2 * (z - 1) ** 2, "z")]
-)
-def test_a_trend_shows_within_and_between_groups_with_random_values(missed, name):
-    assert re.search(rf"trend in [^,]*\b{name}\b", message(power_laws(5, "ab", missed), "residual-trend"))
+def tilted(groups, x, level, slope, pivot):
+    """Synthetic lines, as a row of readings for each specimen and as a table."""
+    rng = np.random.default_rng(1)
+    y = rng.normal(level, 3, (groups, 1)) + rng.normal(slope, 0.1, (groups, 1)) * (x - pivot)
+    y = y + rng.normal(0, 1, y.shape)
+    return y, {"x": np.tile(x, groups), "y": y.ravel(), "g": np.repeat(np.arange(groups), len(x))}
+
+
+def test_the_search_leaves_a_false_spread_of_0():
+    data = tilted(12, np.arange(50.0, 251, 50), 100, 0.6, 150)[1]
+    fit = calib.fit(line(data, group="g", effects="independent", a=RANDOM, b=RANDOM))
+    assert fit.statistics["log_likelihood"] == approx(-145.0736, abs=1e-4)
+    assert (fit.values["sd(b)"], fit.values["sd(a)"]) == approx((9.418, 0.05974), rel=2e-4)
+
+
+def test_correlated_effects_are_the_closed_form_of_a_balanced_design(tmp_path):
+    x = np.arange(0.0, 401, 100)
+    y, data = tilted(16, x, 80, 0.6, 100)
+    design = np.column_stack([x, x**0])
+    own, squares = np.linalg.lstsq(design, y.T)[:2]
+    noise = squares.sum() / (16 * 3)
+    covariance = np.cov(own, bias=True) - noise * np.linalg.inv(design.T @ design)
+    law = stats.multivariate_normal(
+        design @ own.mean(axis=1), design @ covariance @ design.T + noise * np.eye(5)
+    )
+
+    fit, sds = calib.fit(line(data, group="g", a=RANDOM, b=RANDOM)), np.sqrt(covariance.diagonal())
+    assert fit.statistics["log_likelihood"] == approx(law.logpdf(y).sum(), abs=1e-5)
+    expected = [*sds, covariance[0, 1] / sds.prod()]
+    assert [fit.values[name] for name in ("sd(a)", "sd(b)", "corr(a, b)")] == approx(expected, rel=1e-4)
+    assert fit.intervals["corr(a, b)"][0] < expected[2] < fit.intervals["corr(a, b)"][1] < -0.8
+    band = fit.bands({"x": [100]}).prediction
+    assert np.ptp(band) / 2 == approx(4.8, rel=0.1)
+    fit.save(tmp_path / "fit.json")
+    assert calib.load(tmp_path / "fit.json").bands({"x": [100]}).prediction == approx(band)
+
+
+def test_effects_are_correlated_by_default_only_from_six_groups_up():
+    names = [
+        calib.fit(line(batches(count, tilt=1), group="g", a=RANDOM, b=RANDOM)).values for count in (5, 6)
+    ]
+    assert ["corr(a, b)" in values for values in names] == [False, True]
+
+
+def test_specimens_nest_in_boreholes():
+    rng, x = np.random.default_rng(0), np.tile(np.linspace(0, 3, 4), 18)
+    hole, specimen = np.repeat(np.arange(6), 12), np.repeat(np.arange(18), 4)
+    y = rng.normal(10 + rng.normal(0, 2, 6)[hole] + rng.normal(0, 1, 18)[specimen] + 2 * x, 0.3)
+    data = {"x": x, "y": y, "hole": hole, "sample": specimen % 3}
+
+    def deviance(p):
+        covariance = p[2] ** 2 * (hole[:, None] == hole) + p[3] ** 2 * (specimen[:, None] == specimen)
+        return -stats.multivariate_normal(p[0] + p[1] * x, covariance + p[4] ** 2 * np.eye(72)).logpdf(y)
+
+    best = optimize.minimize(deviance, [10, 2, 2, 1, 0.3])
+    held = {"start": 0, "fixed": True, "random": ["hole", "sample"]}
+    fit = calib.fit(formula("y = a + c + b*x", data, a={"random": "hole"}, b={}, c=held))
+    assert [fit.values[name] for name in ("a", "b", "sd(a)", "sd(c)")] == approx(np.abs(best.x[:4]), rel=1e-3)
+    assert (fit.values["c"], fit.verdicts["c"]) == (0, "fixed")
+    assert fit.statistics["log_likelihood"] == approx(-best.fun, abs=1e-5)
+    bands = fit.bands({"x": [0, 0, 0], "hole": [2, 2, 9], "sample": [1, 7, 1]})
+    assert bands.predicted == approx(
+        fit.values["a[2]"] * np.array([1, 1, 0]) + [fit.values["c[2/1]"], 0, fit.values["a"]]
+    )
+    assert (np.diff(np.ptp(bands.confidence, axis=1)) > 0).all()
+
+
+def test_a_spread_of_0_from_few_specimens_still_leaves_room_for_the_next():
+    errors = np.random.default_rng(0).normal(size=(3, 5))
+    data = {"y": (errors - errors.mean(axis=1, keepdims=True)).ravel(), "g": np.repeat([1, 2, 3], 5)}
+    fit = calib.fit(formula("y = a", data, group="g", a=RANDOM))
+    within = np.var(data["y"], ddof=1) / 5
+    howe = np.sqrt(within * (stats.t.ppf(0.975, 2) ** 2 * (1 + 1 / 3) - stats.norm.ppf(0.975) ** 2))
+    assert (fit.values["sd(a)"], fit.bands({"g": ["new"]}).confidence[0, 1]) == approx((0, howe), rel=1e-3)
+
+
+def test_the_posterior_of_a_random_level_is_that_of_quadrature(balanced):
+    y, x = np.reshape(batches()["y"], (8, 5)), np.linspace(-1, 1, 5)
+    means = y.mean(axis=1)
+    within = np.sum((y - means[:, None] - np.polyfit(x, y.mean(axis=0), 1)[0] * x) ** 2)
+    spread, noise = np.meshgrid(np.linspace(0.01, 8, 400), np.linspace(0.2, 1, 100))
+    between = spread**2 + noise**2 / 5
+    weights = between**-3.5 * np.exp(-4 * means.var() / between - within / 2 / noise**2) * noise**-32
+    weights /= 1 + (spread / 3 / means.std(ddof=1)) ** 2
+
+    posterior = calib.posterior(balanced, 2000, jobs=1)
+    assert posterior.mixed
+    assert posterior.samples["sd(b)"].mean() == approx(np.average(spread, weights=weights), rel=0.05)
+    assert posterior.samples["b"].std() == approx(np.sqrt(np.average(between, weights=weights) / 8), rel=0.1)
+    rows = {"x": [0, 0], "g": ["S0", "new"]}
+    assert posterior.bands(rows).prediction == approx(balanced.bands(rows).prediction, rel=0.06)

@@ -106,7 +106,9 @@ def test_tests_of_two_kinds_are_stacked_and_scored_by_their_rows():
 
 
 def test_each_output_has_its_own_residual_scale_and_band():
-    fit = calib.fit(resonant(outputs={"damping": {"residual": "log"}, "ratio": {"sigma": 0.02}}))
+    fit = calib.fit(
+        resonant(outputs={"damping": {"residual": "log"}, "ratio": {"sigma": 0.02}}, errors="independent")
+    )
     bands = fit.bands({"x": [0.05]})
     assert np.prod(bands["damping"].prediction) == approx(bands["damping"].predicted[0] ** 2)
     assert np.ptp(bands["ratio"].prediction) / 2 == approx(0.042, rel=0.1)

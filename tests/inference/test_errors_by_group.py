@@ -6,7 +6,7 @@ from pytest import approx
 from scipy import stats
 
 import calib
-from support import advised, codes, formula, line, message
+from support import codes, formula, line, message
 
 
 def specimens(seed=0, sizes=(4, 6, 5, 7, 3, 6, 5, 4), offset=1.0, tilt=0.0):
@@ -54,8 +54,6 @@ def test_a_shared_slope_beside_an_intercept_for_each_group():
     fit = calib.fit(line(data, group="g", b={"start": 0, "per_group": True}))
     design = np.column_stack([data["x"], np.eye(8)[data["g"]]])
     assert fit.stderr["a"] == approx(cr2(design, data["y"], data["g"], np.eye(9)[0])[0], rel=1e-6)
-    assert "each group's own b" in message(fit, "groups-differ")
-    assert advised(fit, "groups-differ").problem.parameters["a"].random == "g"
 
 
 def test_intervals_bands_profiles_and_the_summary_follow_the_groups():
@@ -65,29 +63,61 @@ def test_intervals_bands_profiles_and_the_summary_follow_the_groups():
     assert (entry["errors"], entry["independent_stderr"]) == ("groups", approx(textbook.stderr["b"]))
     factor = reach(fit.intervals["b"]) / reach(textbook.intervals["b"])
     assert factor > 1.3
-    assert f"b {factor:.2g}" in " ".join(str(fit).split())
     assert calib.profile(fit).intervals["b"] == approx(fit.intervals["b"], rel=1e-3)
     assert reach(fit.bands({"x": [0]}).confidence[0]) >= reach(fit.intervals["b"]) * (1 - 1e-6)
-    assert "too small for a and b" in message(textbook, "group-offset")
-    assert "bootstrap-ignores-groups" in codes(calib.bootstrap(fit, 20))
+    assert calib.bootstrap(fit).intervals["b"] == approx(fit.intervals["b"], abs=0.3 * fit.stderr["b"])
+    assert "bootstrap-ignores-groups" in codes(calib.bootstrap(fit, 20, "rows"))
 
 
-def test_without_a_group_the_errors_are_the_textbooks():
+def test_errors_by_groups_need_groups():
     data = specimens()
-    assert calib.fit(line(data)).stderr == approx(
-        calib.fit(line(data, group="g", errors="independent")).stderr
-    )
     with pytest.raises(calib.InputError, match="two groups or more"):
         line(data, errors="groups")
 
 
-@pytest.mark.parametrize("sizes", [(8, 8, 8, 8), (30, 4, 4, 4, 4, 4)])
-def test_few_or_uneven_groups_keep_the_textbook_error_and_say_that_it_is_too_small(sizes):
-    problem = line(specimens(sizes=sizes), group="g")
-    fit = calib.fit(problem)
-    assert {each["errors"] for each in fit.to_dict()["parameters"].values()} == {"independent"}
-    assert "too small" in message(fit, "group-offset")
-    assert "few-groups" in codes(calib.fit(problem.replace(errors="groups")))
+@pytest.mark.parametrize("sizes", [(12, 12), (8, 8, 8), (30, 4, 4, 4, 4, 4)])
+def test_few_or_uneven_groups_that_differ_get_at_least_the_interval_of_their_scatter(sizes):
+    data = specimens(sizes=sizes)
+    error, dof = cr2(np.column_stack([data["x"], data["x"] ** 0]), data["y"], data["g"], np.array([0, 1]))
+    fit = calib.fit(line(data, group="g"))
+    assert "groups" in fit.to_dict()["allowed_for"]
+    assert reach(fit.intervals["b"]) >= stats.t.ppf(0.975, dof) * error * (1 - 1e-6)
+
+
+def test_a_new_specimens_band_holds_the_scatter_between_specimens():
+    data = specimens(sizes=[6] * 200, offset=0, tilt=0.2)
+    bands = calib.fit(line(data, group="g")).bands({"x": [9]})
+    assert reach(bands.prediction[0]) == approx(1.96 * np.hypot(0.2 * 9, 0.2), rel=0.15)
+
+
+@pytest.mark.parametrize(("heading", "taken"), [("Specimen", True), ("remark", False)])
+def test_the_tables_own_column_of_specimens_serves_for_errors_and_folds(heading, taken):
+    data = specimens()
+    data[heading] = [f"S{number}" for number in data.pop("g")]
+    guessed, named, none = (line(data, group=group) for group in (None, heading, "none"))
+    fit = calib.fit(guessed)
+    assert fit.stderr == approx(calib.fit(named if taken else none).stderr)
+    assert ("specimens-assumed" in codes(fit)) == taken
+    assert len(calib.cross_validate(guessed).folds) == (8 if taken else 5)
+
+
+def test_a_guessed_column_never_splits_a_history():
+    data = specimens()
+    data["test"] = [f"T{number}" for number in data.pop("g")]
+    notice = next(
+        own for own in calib.fit(line(data, history=True)).warnings if own.code == "tests-not-parted"
+    )
+    assert (notice.level, 'group = "test"' in notice.remedy) == ("action", True)
+
+
+def test_a_key_of_several_columns_keeps_each_boreholes_samples_apart():
+    data = specimens()
+    data |= {"borehole": [f"H{g // 2}" for g in data["g"]], "sample": [f"U{g % 2}" for g in data["g"]]}
+    keyed = line(data, group=["borehole", "sample"])
+    assert calib.fit(keyed).stderr == approx(calib.fit(line(data, group="g")).stderr)
+    assert list(calib.fit_each(keyed).fits)[:3] == ["H0/U0", "H0/U1", "H1/U0"]
+    assert calib.cross_validate(line(data), by=["borehole", "sample"]).folds[2]["name"] == "H1/U0"
+    assert '["borehole", "sample"]' in message(calib.fit(line(data, group="sample")), "group-joins-samples")
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -97,29 +127,6 @@ def test_a_combination_is_never_surer_than_the_groups_allow_where_kinds_of_error
     at = np.array([5.0, 1])
     assert np.sqrt(at @ fit.covariance.to_numpy() @ at) > 0.9 * cr2(design, data["y"], data["g"], at)[0]
     assert np.diag(fit.covariance) == approx(np.square(list(fit.stderr.values())))
-
-
-@pytest.mark.parametrize(("fault", "name"), [({"offset": 1}, "b"), ({"offset": 0, "tilt": 0.2}, "a")])
-def test_the_advice_names_the_parameter_that_differs_and_mends_the_warning(fault, name):
-    mended = advised(calib.fit(line(specimens(**fault), group="g")), "group-offset")
-    assert mended.problem.parameters[name].random == "g"
-    assert not {"group-offset", "groups-differ"} & {*codes(mended)}
-
-
-def test_specimens_at_one_setting_each_are_not_blamed_on_a_parameter_or_on_a_trend():
-    rng, g = np.random.default_rng(1), np.repeat(np.arange(6), 3)
-    x = np.linspace(1, 10, 6)[g]
-    data = {"x": x, "y": rng.normal(2 * x**0.5 + rng.normal(0, 0.1, 6)[g], 0.02), "g": g}
-    fit = calib.fit(formula("y = a*x**b", data, group="g"))
-    assert "add a constant" in message(fit, "group-offset")
-    assert "residual-trend" not in codes(fit)
-
-
-def test_many_specimens_still_show_a_trend_in_one_of_their_properties():
-    rng, g = np.random.default_rng(1), np.repeat(np.arange(60), 3)
-    x = np.linspace(1, 10, 60)[g]
-    data = {"x": x, "y": rng.normal(0.1 * x**2 + rng.normal(0, 0.3, 60)[g], 0.05), "g": g}
-    assert "residual-trend" in codes(calib.fit(line(data, group="g")))
 
 
 def test_correlations_are_the_closed_forms_with_a_remark_on_a_strong_pair():

@@ -92,7 +92,10 @@ def test_verdicts_do_not_change_with_units_or_scales(x_power, y_power, scale, dr
         "c": Parameter(y, scale=scale),
     }
     fit = calib.fit(
-        formula("y = a*b*x + c + d*z + 0*e", data, **starts, d=Parameter(y), e=Parameter(1)), driver=driver
+        formula(
+            "y = a*b*x + c + d*z + 0*e", data, errors="independent", **starts, d=Parameter(y), e=Parameter(1)
+        ),
+        driver=driver,
     )
     assert list(fit.verdicts.values()) == ["confounded", "confounded", "determined", "weak", "inert"]
     covariance = ordinary_least_squares(np.c_[base["x"], np.ones(40), data["z"]], base["y"])[1]
@@ -152,18 +155,12 @@ def test_a_trend_in_the_residuals():
     )
 
 
-def test_an_offset_by_group():
-    data = noisy_line()
-    data["y"][data["g"] == 3] += 1.5
-    assert "most plainly in 3" in message(calib.fit(line(data, group="g")), "group-offset")
-    assert "group-offset" not in codes(calib.fit(line(data, group="g", b={"per_group": True})))
-
-
 def test_a_row_that_drives_the_answer():
     data = noisy_line()
     data["y"][-1] += 8
     without = calib.fit(line({name: values[:-1] for name, values in data.items()}))
-    fit = calib.fit(line(data))
+    assert "row 40" in message(calib.fit(line(data)), "influential-row")
+    fit = calib.fit(line(data, errors="independent"))
     noise_ratio = without.statistics["rss"] / 37 / (fit.statistics["rss"] / 38)
     shift = (fit.values["a"] - without.values["a"]) / fit.stderr["a"] / np.sqrt(noise_ratio)
     assert f"row 40 drives the answer: without it, a moves by about {shift:.2g}" in message(

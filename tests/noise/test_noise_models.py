@@ -6,7 +6,7 @@ from pytest import approx
 from scipy import optimize, stats
 
 import calib
-from support import advised, codes, formula, line, message
+from support import formula, line
 
 ORANGE = "circumference = top / (1 + exp((middle - age) / width))"
 STARTS = {"top": {"start": 200}, "middle": {"start": 700}, "width": {"start": 350}}
@@ -79,10 +79,9 @@ def test_a_plain_fits_likelihood_has_all_its_constants():
 
 
 @pytest.mark.parametrize("correlation", [0.5, 0.9])
-def test_the_advice_on_correlation_mends_the_warning_and_widens_the_errors(correlation):
-    plain = calib.fit(line(drifting(correlation)))
-    mended = advised(plain, "residuals-correlated")
-    assert "scatter-varies" not in codes(plain)
+def test_a_fitted_correlation_widens_the_errors(correlation):
+    plain = calib.fit(line(drifting(correlation), errors="independent"))
+    mended = calib.fit(line(drifting(correlation), noise={"correlation": "x"}))
     assert not mended.warnings
     assert mended.statistics["noise"]["correlation"] == approx(correlation, abs=0.1)
     inflation = np.sqrt((1 + correlation) / (1 - correlation))
@@ -90,8 +89,8 @@ def test_the_advice_on_correlation_mends_the_warning_and_widens_the_errors(corre
     assert calib.bootstrap(mended, 400).stderr["a"] == approx(mended.stderr["a"], rel=0.15)
 
 
-def test_the_advice_on_scatter_mends_the_warning_the_band_and_the_bootstrap():
-    mended = advised(calib.fit(formula("y = c*x", growing(), c={})), "scatter-varies")
+def test_a_fitted_power_reaches_the_band_and_the_bootstrap():
+    mended = calib.fit(formula("y = c*x", growing(), c={}, noise={"scatter": "power"}))
     assert not mended.warnings
     assert mended.statistics["noise"]["power"] == approx(1, abs=0.1)
     assert np.ptp(mended.bands({"x": [1, 100]}).prediction, axis=1) == approx([1.77, 177], rel=0.25)
@@ -138,24 +137,3 @@ def test_a_power_of_a_prediction_that_crosses_zero_is_refused():
 def test_settings_that_cannot_work_are_refused(settings, cause):
     with pytest.raises(calib.InputError, match=cause):
         line(growing(), **settings)
-
-
-@pytest.mark.parametrize(
-    ("settings", "first"), [({"sigma": 15}, "Remove sigma and add"), ({"loss": "huber"}, '"squares" and add')]
-)
-def test_neither_a_sigma_nor_a_robust_loss_hides_scatter_that_grows(settings, first):
-    assert first in message(calib.fit(formula("y = c*x", growing(), c={}, **settings)), "scatter-varies")
-
-
-def test_a_robust_loss_does_not_hide_correlation():
-    assert '"squares" and add' in message(
-        calib.fit(line(drifting(0.5), loss="huber")), "residuals-correlated"
-    )
-
-
-def test_a_trend_in_two_outputs_is_told_once():
-    x = np.linspace(1, 10, 40)
-    y, z = np.random.default_rng(0).normal(x**2, 0.1, (2, 40))
-    fit = calib.fit(formula(["y = a*x", "z = b*x"], {"x": x, "y": y, "z": z}, a={}, b={}))
-    assert codes(fit).count("residual-trend") == 1
-    assert "residuals of y and z follow" in message(fit, "residual-trend")

@@ -14,7 +14,9 @@ FORMATS = DATA / "formats"
 
 
 def numbers(content):
-    """Every float in a file, wherever it stands."""
+    """Every float in a file, wherever it stands. A predictor is judged by what it predicts."""
+    if isinstance(content, dict):
+        content = {key: value for key, value in content.items() if key != "predictor"}
     if isinstance(content, dict | list):
         return set().union(*map(numbers, content.values() if isinstance(content, dict) else content))
     return {content} if isinstance(content, float) else set()
@@ -46,8 +48,7 @@ def test_a_study_of_version_1_gives_the_result_that_it_gave(version_1):
 
 def test_a_checkpoint_of_version_1_resumes_without_repeating_its_tasks(version_1, monkeypatch):
     Path("checkpoint").rename(".calib-checkpoint")
-    monkeypatch.setattr("calib.analysis.comparison.solve", None)
-    monkeypatch.setattr("calib.analysis.validation.solve", None)
+    monkeypatch.setattr("calib.fitting.runner.solve", None)
     resumed = calib.run("study.toml", out=".", resume=True).fits["line"]
     assert resumed["parameters"]["a"]["stderr"] == approx(0.059722, abs=1e-6)
     assert resumed["validation"]["complete"]
@@ -86,7 +87,6 @@ def test_a_study_of_version_2_gives_the_result_that_it_gave(version_2):
 
 def test_a_checkpoint_of_version_2_resumes_without_repeating_its_tasks(version_2, monkeypatch):
     Path("checkpoint").rename(".calib-checkpoint")
-    monkeypatch.setattr("calib.analysis.comparison.solve", None)
-    monkeypatch.setattr("calib.analysis.validation.solve", None)
+    monkeypatch.setattr("calib.fitting.runner.solve", None)
     resumed = calib.run("outputs.toml", out=".", resume=True).fits["default"]
     assert resumed["validation"]["score"] == approx(1.198, abs=1e-3)

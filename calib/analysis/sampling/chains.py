@@ -68,7 +68,7 @@ def _run(
 ) -> RoundAnswer:
     import emcee
 
-    density, rng = Density(fit.problem), np.random.default_rng(seed)
+    density, rng = Density(fit), np.random.default_rng(seed)
     with computing():
         if before is None:
             refuse_ridges(fit)
@@ -91,6 +91,8 @@ def _run(
 
         moves = [(emcee.moves.MHMove(mixture.propose), 0.6), (emcee.moves.DEMove(sigma=0.5), 0.4)]
         sampler = emcee.EnsembleSampler(*start.shape, log_density, moves=moves, vectorize=True)
+        # Its wrapper of the density prints every walker when anything is raised inside, Ctrl-C too.
+        sampler.log_prob_fn = log_density
         state = emcee.State(
             coordinates.of(straightening.of(start)),
             random_state=np.random.RandomState(rng.integers(2**32)).get_state(),

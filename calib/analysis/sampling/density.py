@@ -1,43 +1,67 @@
-"""A problem's posterior density, for batches of points.
+"""A fit's posterior density, for batches of points.
 
-A point is the problem's vector, followed by any power and correlation of each output's noise. The size of
-an unknown noise is no part of it: under the prior 1/σ it integrates out exactly.
+A point holds the entries that are not latent, then what is unknown of each output's noise, and then each
+random effect's spreads and partial correlations. Latent values are integrated out by Laplace's approximation.
+Without any, so is the size of a normal noise, and exactly.
 """
 
+import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from calib.analysis.sampling.tempering import Tempering
 from calib.common.arrays import Array
-from calib.evaluation.evaluator import Evaluator
-from calib.evaluation.solution import Solution
+from calib.drivers.batched_lm import damped_step
+from calib.evaluation.problem_objective import ProblemObjective
+from calib.fitting.fitted import Fit
+from calib.likelihood.latent import Latent
+from calib.likelihood.likelihood import Likelihood
 from calib.noise.noise import Noise
-from calib.problem.problem import Problem
 
-# Each is flat between these limits.
-_SHAPES = {"power": (-5.0, 5.0), "correlation": (0.0, 1 - 1e-6)}
 _MOST_NUMBERS = 2_000_000
+_MOST_STEPS = 10
+# A spread has a half-Cauchy prior (Gelman 2006), so many times as wide as the groups' separate estimates lie.
+_PRIOR_WIDTH = 3
+_MOST_CORRELATED = 0.9999
 
 
-@dataclass(frozen=True)
-class Misfit:
-    """One output at each point: its whitened sum of squares, and the sum of its scatters' logarithms."""
+class _Variable(NamedTuple):
+    """``width`` is how far about its ``start`` the walkers set out."""
 
-    squares: Array
-    log_scatters: Array | float
+    name: str
+    start: float
+    low: float
+    high: float
+    width: float
 
 
 class Density:
-    """``names``, ``lower`` and ``upper`` are those of a point's entries."""
+    """``names``, ``lower`` and ``upper`` are those of a point's columns, of which ``entries`` come first."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem, self.evaluator, space = problem, Evaluator(problem.bound), problem.space
-        shapes = [(each.output, shape) for each in problem.responses for shape in shapes_of(each.noise)]
-        self._columns = {key: column for column, key in enumerate(shapes, len(space.names))}
-        self.names = [*space.names, *(f"the noise's {shape} in {output}" for output, shape in shapes)]
-        self.lower = np.append(space.lower, [_SHAPES[shape][0] for _, shape in shapes])
-        self.upper = np.append(space.upper, [_SHAPES[shape][1] for _, shape in shapes])
+    def __init__(self, fit: Fit) -> None:
+        self.problem, self._solution = fit.problem, fit.solution
+        self._uncertainty = uncertainty = fit.require_errors("A posterior")
+        space, self.tempering = self.problem.space, Tempering.of(uncertainty)
+        self._likelihood = (
+            self.tempering.applied(uncertainty.likelihood) if self.tempering else uncertainty.likelihood
+        )
+        has_latents = bool(self._likelihood.latents)
+        self._holds_noises = bool(self.tempering) and not has_latents
+        self._integrates = not (self.tempering or has_latents) and all(
+            own.family.is_scale_free for own in self._likelihood.noises
+        )
+        self.evaluator = self.objective().evaluator
+        self.entries = np.flatnonzero(~space.latent)
+        self._widest = np.sqrt(sum(spread.moves**2 * spread.between for spread in uncertainty.spreads))
+        variables = [own for noise in self._likelihood.noises for own in self._of_noise(noise)]
+        variables += [own for latent in self._likelihood.effects for own in self._of_effects(latent)]
+        self.names = [*(space.names[entry] for entry in self.entries), *(own.name for own in variables)]
+        self._starts, low, high, self.widths = np.reshape([own[1:] for own in variables], (-1, 4)).T
+        self.lower = np.append(space.lower[self.entries], low)
+        self.upper = np.append(space.upper[self.entries], high)
 
     def __call__(self, points: Array) -> Array:
         """Its logarithm, less a constant. Outside the bounds the model is not called."""
@@ -47,48 +71,147 @@ class Density:
             logs[piece] = -self._deviance(points[piece]) / 2
         return np.where(np.isfinite(logs), logs, -np.inf)
 
-    def point(self, solution: Solution) -> Array:
-        noises = solution.weighting["noises"]
-        shapes = [
-            noises[output]["power" if shape == "power" else "correlation"] for output, shape in self._columns
-        ]
-        return np.append(solution.x, shapes).clip(self.lower, self.upper)
+    def objective(self) -> ProblemObjective:
+        """Squares that are near to it, for finding where it is high."""
+        return self._solution.objective(self.problem, self._likelihood)
 
-    def shape(self, points: Array, output: str, shape: str) -> Array:
-        """A noise's power or correlation at each point, as a column. It is 0 where it is not sampled."""
-        column = self._columns.get((output, shape))
-        return np.zeros((len(points), 1)) if column is None else points[:, [column]]
+    def points(self, x: Array) -> Array:
+        """For these vectors, with the noises and spreads of the fit."""
+        return np.hstack([x[:, self.entries], np.tile(self._starts, (len(x), 1))]).clip(
+            self.lower, self.upper
+        )
 
     def pieces(self, rows: Array) -> Iterator[Array]:
         """These rows, in pieces whose predictions take little memory."""
-        size = max(1, _MOST_NUMBERS // self.problem.bound.rows)
+        size = max(1, _MOST_NUMBERS // self._likelihood.rows // (10 if self._likelihood.latents else 1))
         return (rows[first : first + size] for first in range(0, len(rows), size))
 
-    def misfits(self, points: Array) -> Iterator[Misfit]:
-        problem = self.problem
-        predictions = self.evaluator.predict(points[:, : len(problem.space.names)])
-        for response, place in zip(problem.responses, problem.places, strict=True):
-            noise, predicted = response.noise, predictions[:, place]
-            residuals = noise.weigh(noise.residual(predicted, response.observed))
-            log_scatters: Array | float = 0.0
-            if noise.grows:
-                growth = self.shape(points, response.output, "power") * np.log(np.abs(predicted))
-                residuals, log_scatters = residuals * np.exp(-growth), growth.sum(axis=1)
-            if noise.serial:
-                correlation = self.shape(points, response.output, "correlation")
-                residuals = noise.serial.whiten(residuals, correlation)
-                log_scatters = log_scatters + np.log(noise.serial.links(correlation)[1]).sum(axis=1)
-            yield Misfit(np.einsum("bn,bn->b", residuals, residuals), log_scatters)
+    def likelihood_at(self, points: Array) -> Likelihood:
+        """A batch, with a member for each point."""
+        if not len(self._starts):
+            return self._likelihood
+        columns, noises = iter(points.T[len(self.entries) :, :, None]), []
+        for noise in self._likelihood.noises:
+            if self._samples_sd(noise):
+                noise = replace(noise, sd=np.exp(next(columns)), family=replace(noise.family, scale=None))
+            if not self._holds_noises:
+                noise = replace(noise, shape={unknown.name: next(columns) for unknown in noise.unknowns})
+            noises.append(noise)
+        latents = [own if own.known else _with_spreads(own, columns) for own in self._likelihood.latents]
+        return replace(self._likelihood, noises=tuple(noises), latents=tuple(latents))
+
+    def completed(self, points: Array, rng: np.random.Generator) -> tuple[Array, Likelihood]:
+        """Whole vectors and noises, with all that was integrated out drawn given each point."""
+        vectors, sds = [], []
+        for piece in self.pieces(np.arange(len(points))):
+            likelihood = self.likelihood_at(points[piece])
+            x, predicted, jacobian = self._modes(points[piece], likelihood)
+            if jacobian is not None:
+                structure, entries = self.problem.structure.only(self._latent_parameters)
+                score = structure.gradient(jacobian, rng.normal(size=(len(x), likelihood.rows)))
+                x[:, entries] += structure.normal(jacobian)[1](np.zeros_like(score), score)
+            vectors.append(x)
+            sds.append([self._drawn_sd(*part, rng) for part in likelihood.at(predicted).parts(predicted)])
+        likelihood = self.likelihood_at(points)
+        noises = [
+            replace(noise, sd=np.concatenate(own))
+            for noise, *own in zip(likelihood.noises, *sds, strict=True)
+        ]
+        return np.concatenate(vectors), replace(likelihood, noises=tuple(noises))
+
+    def _drawn_sd(self, noise: Noise, predicted: Array, rng: np.random.Generator) -> Array:
+        sd = noise.sd * np.ones((len(predicted), 1))
+        if not (self._integrates and noise.has_free_sd):
+            return np.asarray(sd)
+        squares = np.sum(noise.residuals(predicted) ** 2, axis=1, keepdims=True)
+        return np.asarray(sd * np.sqrt(squares / rng.chisquare(len(noise), squares.shape)))
 
     def _deviance(self, points: Array) -> Array:
-        problem = self.problem
-        total: Array = np.sum(problem.penalties.residuals(points, ()) ** 2, axis=1)
-        for response, misfit in zip(problem.responses, self.misfits(points), strict=True):
-            total += misfit.squares if response.noise.known else len(response) * np.log(misfit.squares)
-            total += 2 * misfit.log_scatters
+        likelihood = self.likelihood_at(points)
+        x, predicted, jacobian = self._modes(points, likelihood)
+        total = likelihood.deviance(x, predicted, integrate_sds=self._integrates)
+        if self.tempering:
+            total += self.tempering.squares(self._likelihood, predicted)
+        if jacobian is not None:
+            total += self.problem.structure.only(self._latent_parameters)[0].log_determinant(jacobian)
+        for name, widest in zip(self.problem.space.random, np.atleast_1d(self._widest), strict=False):
+            total += 2 * np.log1p((points[:, self.names.index(f"sd({name})")] / _PRIOR_WIDTH / widest) ** 2)
         return total
 
+    @property
+    def _latent_parameters(self) -> Array:
+        return np.unique(self.problem.space.owner[self.problem.space.latent])
 
-def shapes_of(noise: Noise) -> list[str]:
-    """What is sampled of a noise."""
-    return ["power"] * noise.grows + ["correlation"] * (noise.serial is not None)
+    def _modes(self, points: Array, likelihood: Likelihood) -> tuple[Array, Array, Array | None]:
+        """Vectors with the latent values at their mode, their predictions, and the Jacobian by those
+        values."""
+        space, x = self.problem.space, np.tile(self._solution.x, (len(points), 1))
+        x[:, self.entries] = points[:, : len(self.entries)]
+        predicted = self.evaluator.predict(x)
+        if not likelihood.latents:
+            return x, predicted, None
+        parameters = self._latent_parameters
+        structure, entries = self.problem.structure.only(parameters)
+        bounds = np.array([space.lower[entries], space.upper[entries]])[:, None]
+        for _ in range(_MOST_STEPS):
+            there, slopes = likelihood.at(predicted), self.evaluator.slopes(x, predicted, parameters)
+            jacobian = np.nan_to_num(
+                there.jacobian(x, slopes, there.across(Noise.slope, predicted), parameters)
+            )
+            residuals = np.nan_to_num(there.residuals(x, predicted))
+            landing = damped_step(structure, jacobian, residuals, x[:, entries], bounds, 0.0, 0.0)[0]
+            if not np.sum(structure.times(jacobian, landing - x[:, entries]) ** 2, axis=1).max() > 1e-3:
+                break
+            x[:, entries] = landing
+            predicted = self.evaluator.predict(x)
+        # A true input's volume is held at the fit's, or it would flatten the curve all over again.
+        of_inputs = parameters >= len(space.free)
+        slopes[:, of_inputs] = self._uncertainty.local.slopes[parameters[of_inputs]]
+        information = there.jacobian(x, slopes, there.across(Noise.information, predicted), parameters)
+        return x, predicted, np.nan_to_num(information)
+
+    def _samples_sd(self, noise: Noise) -> bool:
+        return not (noise.known or self._integrates or self._holds_noises)
+
+    def _of_noise(self, noise: Noise) -> Iterator[_Variable]:
+        if self._samples_sd(noise):
+            start, reach = math.log(noise.sd), 50 if noise.unknowns else 5
+            yield _Variable(f"the noise in {noise.output}", start, start - reach, start + reach, 0.1)
+        for unknown in () if self._holds_noises else noise.unknowns:
+            name, start = (
+                f"the noise's {unknown.name} in {noise.output}",
+                float(noise.estimates[unknown.name]),
+            )
+            yield _Variable(name, start, unknown.low, unknown.high, (unknown.high - unknown.low) / 30)
+
+    def _of_effects(self, latent: Latent) -> Iterator[_Variable]:
+        covariance = latent.root @ latent.root.T
+        sds = np.sqrt(covariance.diagonal())
+        for name, sd in zip(latent.names, sds, strict=True):
+            widest = float(self._widest[self.problem.space.random.index(name)])
+            yield _Variable(
+                f"sd({name})",
+                max(sd, widest / 2),
+                1e-3 * widest,
+                math.inf,
+                widest / math.sqrt(2 * latent.levels),
+            )
+        triangle = np.linalg.cholesky(0.99 * covariance / np.outer(sds, sds) + 0.01 * np.eye(len(sds)))
+        for row, column in zip(*np.tril_indices(len(sds), -1), strict=True):
+            start = triangle[row, column] / np.linalg.norm(triangle[row, column:])
+            name = f"the link of {latent.names[column]} and {latent.names[row]}"
+            yield _Variable(
+                name, start, -_MOST_CORRELATED, _MOST_CORRELATED, (1 - start**2) / math.sqrt(latent.levels)
+            )
+
+
+def _with_spreads(latent: Latent, columns: Iterator[Array]) -> Latent:
+    """From its sds and then its partial correlations, each flat between -1 and 1."""
+    sds = np.hstack([next(columns) for _ in latent.names])
+    root, left = np.zeros((*sds.shape, len(latent.names))), sds.copy()
+    for row, column in zip(*np.tril_indices(len(latent.names), -1), strict=True):
+        partial = next(columns)[:, 0]
+        root[:, row, column] = partial * left[:, row]
+        left[:, row] *= np.sqrt(1 - partial**2)
+    root += left[:, None] * np.eye(len(latent.names))
+    return replace(latent, root=root, vanished=np.zeros(len(latent.names), bool))

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from calib.analysis.sampling.density import Density, shapes_of
+from calib.analysis.sampling.density import Density
 from calib.analysis.sampling.ridges import endless_ridges
 from calib.common.arrays import Array
 from calib.common.errors import InputError
 from calib.common.wording import listing
 from calib.fitting.fitted import Fit
-from calib.modelling.declaration import label
+from calib.problem.pairs import Feature
 from calib.problem.problem import Problem
 
 MOST_DIMENSIONS = 30
@@ -20,30 +20,12 @@ _ENDLESS = "the model still fits at endless values of"
 
 
 def refuse_unserved(problem: Problem) -> None:
-    space, noises = problem.space, [each.noise for each in problem.responses]
-    if not space.names:
+    if not problem.space.exact.names:
         raise InputError("every parameter is fixed, so there is no posterior to sample. Free one.")
-    if problem.model.costly is True:
-        raise InputError(
-            f"a posterior takes tens of thousands of evaluations, too many for {label(problem.model)}, a "
-            "program or a model declared costly. Use the fit's intervals, which count the priors."
-        )
-    if space.random:
-        raise InputError(
-            f"a posterior is not sampled with a random effect, as {listing(space.random)} has: the answer "
-            "would hang on a prior for the spread. Use the fit's intervals, a bootstrap, or per_group."
-        )
-    if robust := [noise.loss for noise in noises if noise.robust]:
-        raise InputError(
-            f'a posterior needs a likelihood, which the loss "{robust[0]}" does not have. Leave the outliers '
-            'out and use loss = "squares", or use a bootstrap.'
-        )
-    if problem.errors == "groups":
-        raise InputError(
-            'a posterior takes the noise as described, which errors = "groups" denies. Use a bootstrap with '
-            'method = "groups", or describe what a group\'s rows share with noise = { correlation = ... }.'
-        )
-    if (size := len(space.names) + sum(len(shapes_of(noise)) for noise in noises)) > MOST_DIMENSIONS:
+    problem.refuse(Feature.POSTERIOR)
+    likelihood = problem.likelihood
+    size = int(np.sum(~problem.space.latent)) + sum(latent.unknowns for latent in likelihood.latents)
+    if (size := size + sum(len(noise.unknowns) for noise in likelihood.noises)) > MOST_DIMENSIONS:
         raise InputError(
             f"the posterior has {size:,} dimensions, and the sampler serves {MOST_DIMENSIONS}. Fix or share "
             "some parameters, fit the groups separately with `each`, or use a bootstrap."
@@ -55,20 +37,18 @@ def refuse_improper(fit: Fit) -> None:
     problem, uncertainty = fit.problem, fit.require_errors("A posterior")
     if (free := _open_sides(problem).any(axis=0) & uncertainty.information.entries.undetermined).any():
         raise _improper(problem, free, "the data do not determine")
-    local = uncertainty.most_likely
-    for response, (noise, *pair) in zip(
-        problem.responses, local.weighting.parts(local.predicted), strict=True
-    ):
-        if not noise.known and np.abs(noise.whitened(*pair)).max() <= 1e-8 * noise.level(*pair):
+    fitted = uncertainty.fitted
+    for noise, predicted in fitted.likelihood.parts(fitted.predicted):
+        if not noise.known and np.abs(noise.residuals(predicted)).max() <= 1e-8 * noise.level(predicted):
             raise InputError(
-                f"the posterior is improper: the model passes through every reading of {response.output}, so "
+                f"the posterior is improper: the model passes through every reading of {noise.output}, so "
                 "nothing tells their noise. Give sigma."
             )
 
 
 def refuse_ridges(fit: Fit) -> None:
     sides = _open_sides(fit.problem)
-    if sides.any() and (endless := endless_ridges(fit, sides, _NEGLIGIBLE)).any():
+    if sides.any() and (endless := endless_ridges(fit, Density(fit), sides, _NEGLIGIBLE)).any():
         raise _improper(fit.problem, endless, _ENDLESS)
 
 
@@ -77,16 +57,17 @@ def refuse_endless(fit: Fit, density: Density, draws: Array) -> None:
     problem, x, sides = fit.problem, fit.solution.x, _open_sides(fit.problem)
     if not sides.any():
         return
-    far, floor = (
-        _FAR * fit.require_errors("A posterior").entries.reach,
-        np.median(density(draws)) - _NEGLIGIBLE,
-    )
+    entries, floor = density.entries, np.median(density(draws)) - _NEGLIGIBLE
+    far = _FAR * fit.require_errors("A posterior").entries.reach
     # On a log scale the model could not be evaluated so far away.
     far = np.where(problem.space.log, np.minimum(far, 50), far)
-    endless = sides.any(axis=0) & (np.quantile(np.abs(draws[:, : len(x)] - x), 0.9, axis=0) > far / 2)
-    for side, entry in np.argwhere(sides):
-        moved = draws.copy()
-        moved[:, entry] = x[entry] + far[entry] * (1 if side else -1)
+    endless = sides.any(axis=0)
+    endless[entries] &= (
+        np.quantile(np.abs(draws[:, : len(entries)] - x[entries]), 0.9, axis=0) > far[entries] / 2
+    )
+    for side, column in np.argwhere(sides[:, entries]):
+        moved, entry = draws.copy(), entries[column]
+        moved[:, column] = x[entry] + far[entry] * (1 if side else -1)
         endless[entry] |= density(moved).max() > floor
     if endless.any():
         raise _improper(problem, endless, _ENDLESS)
@@ -95,7 +76,9 @@ def refuse_endless(fit: Fit, density: Density, draws: Array) -> None:
 def _open_sides(problem: Problem) -> Array:
     """Where neither a bound nor a prior holds an entry, shaped (lower and upper, entries)."""
     space = problem.space
-    return np.asarray(np.isinf([space.lower, space.upper]) & [not entry.prior for entry in space.entries])
+    return np.asarray(
+        np.isinf([space.lower, space.upper]) & [not entry.prior for entry in space.entries] & ~space.latent
+    )
 
 
 def _improper(problem: Problem, entries: Array, cause: str) -> InputError:

@@ -1,6 +1,5 @@
 """Bands from a posterior's draws."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +10,7 @@ from calib.common.notices import Notice
 from calib.data.dataset import Data
 from calib.evaluation.evaluator import Evaluator
 from calib.fitting.fitted import Fit
+from calib.likelihood.likelihood import Likelihood
 from calib.prediction.bands import Bands
 from calib.prediction.new_rows import NewRows
 
@@ -23,20 +23,36 @@ _LINEARISED = ("no-bands", "undetermined-prediction")
 
 def predictive_bands(fit: Fit, draws: Array, data: Data, seed: int, first: list[Notice]) -> dict[str, Bands]:
     """Each output's median curve, with the middle 95 % of the curves and of new readings about them."""
-    predictor, rng = fit.predictor, np.random.default_rng(seed)
-    found, binding = predictor.predict(data), predictor.bind(data)
-    rows = NewRows.of(predictor.space, predictor.x, binding, predictor.group)
+    from scipy.special import ndtri
+
+    predictor, density, rng = fit.predictor, Density(fit), np.random.default_rng(seed)
+    bands, rows = predictor.predict(data), predictor.rows(predictor.bind(data))
+    binding = rows.bound.binding
     draws = rng.permutation(draws)[: max(_MOST_NUMBERS // rows.bound.rows, _FEWEST_DRAWS)]
-    every = Evaluator(rows.bound).predict(draws[:, rows.source])
-    errors = dict(_errors(fit, draws, rng))
-    for (output, own), curves in zip(list(found.items()), np.split(every, len(found), axis=1), strict=True):
+    x, likelihood = density.completed(draws, rng)
+    every = Evaluator(rows.bound).predict(
+        _with_new_groups(rows, x[:, fit.problem.space.reported], likelihood, rng)
+    )
+    noises = {noise.output: noise for noise in likelihood.noises}
+    # Evenly spaced and the same for every row, so that a band is smooth.
+    errors = ndtri((np.arange(len(draws))[:, None] + 0.5) / len(draws))
+    for (output, own), curves in zip(list(bands.items()), np.split(every, len(bands), axis=1), strict=True):
         median, *confidence = np.quantile(curves, (0.5, *_ENDS), axis=0)
         prediction = np.full((2, len(median)), np.nan)
-        if output in errors:
-            (error, power), sigma = errors[output], predictor.sigmas(output, binding, median)[0]
-            residuals = error * sigma * np.abs(curves) ** power
-            readings = predictor.scatter(output).residual.observation(curves, residuals)
-            prediction = np.quantile(readings, _ENDS, axis=0, method="nearest")
+        if noise := noises.get(output):
+            sigma = predictor.sigmas(output, binding, median)[0]
+            scales = noise.sd * sigma * noise.growth(curves)
+            if density.tempering:
+                scales = predictor.new_reading(output).at(curves, sigma)
+            prediction = np.quantile(
+                noise.residual.observation(curves, errors * scales), _ENDS, axis=0, method="nearest"
+            )
+        if density.tempering:
+            # What the residuals showed of a new specimen is in the fit's band, and in no draw.
+            linearised = own.prediction[binding.rows].T + (median - own.predicted[binding.rows])
+            prediction = np.array(
+                [np.fmin(prediction[0], linearised[0]), np.fmax(prediction[1], linearised[1])]
+            )
         column = predictor.model.columns[output]
         confidence_band, prediction_band = (
             np.column_stack([binding.laid_out(end) for end in column.cut(np.array(ends), median)])
@@ -46,10 +62,11 @@ def predictive_bands(fit: Fit, draws: Array, data: Data, seed: int, first: list[
         if lost := int(np.sum(np.isnan(median) & np.isfinite(curves).any(axis=0))):
             message = (
                 f"The model fails at some of the posterior's draws for {lost:,} of the rows, so those have "
-                "no prediction. Bound the parameters to where the model works."
+                "no prediction."
             )
-            notices.append(Notice("undetermined-prediction", message))
-        found[output] = replace(
+            remedy = "Bound the parameters to where the model works."
+            notices.append(Notice("undetermined-prediction", message, remedy))
+        bands[output] = replace(
             own,
             predicted=binding.laid_out(median),
             confidence=confidence_band,
@@ -57,18 +74,14 @@ def predictive_bands(fit: Fit, draws: Array, data: Data, seed: int, first: list[
             determined=np.isfinite(binding.laid_out(median)),
             warnings=list(dict.fromkeys(notices)),
         )
-    return found
+    return bands
 
 
-def _errors(fit: Fit, draws: Array, rng: np.random.Generator) -> Iterator[tuple[str, tuple[Array, Array]]]:
-    """For each scored output and each draw: a new reading's error before its sigma, and the noise's power."""
-    from scipy.special import ndtri
-
-    density = Density(fit.problem)
-    pieces = [list(density.misfits(draws[piece])) for piece in density.pieces(np.arange(len(draws)))]
-    # Evenly spaced and the same for every row, so that a band is smooth.
-    errors = ndtri((np.arange(len(draws)) + 0.5) / len(draws))
-    for response, misfits in zip(fit.problem.responses, zip(*pieces, strict=True), strict=True):
-        squares = np.concatenate([each.squares for each in misfits])
-        sd = 1 if response.noise.known else np.sqrt(squares / rng.chisquare(len(response), len(draws)))
-        yield response.output, ((sd * errors)[:, None], density.shape(draws, response.output, "power"))
+def _with_new_groups(rows: NewRows, x: Array, likelihood: Likelihood, rng: np.random.Generator) -> Array:
+    """The vectors for these rows, in which each new group has random values drawn about its centre."""
+    space, x = rows.bound.space, np.where(rows.held, rows.x, x[:, rows.source])
+    for latent in likelihood.effects:
+        entries = np.array([np.arange(len(rows.x))[space.place(name)] for name in latent.names])
+        entries = entries[:, rows.new[entries[0]]]
+        x[:, entries] += latent.root @ rng.normal(size=(len(x), *entries.shape))
+    return np.asarray(np.clip(x, space.lower, space.upper))

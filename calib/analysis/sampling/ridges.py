@@ -14,29 +14,33 @@ _DECADES = 5
 _LEVEL = -0.5
 
 
-def endless_ridges(fit: Fit, sides: Array, negligible: float) -> Array:
+def endless_ridges(fit: Fit, density: Density, sides: Array, negligible: float) -> Array:
     """A mask of the entries along whose open ``sides`` the model still fits, and the total keeps growing.
 
     Each is led outwards a decade at a time, while the others follow at their best. Walkers seldom find such
     a ridge, since it may grow ever thinner.
     """
     problem, solution, (side, entry) = fit.problem, fit.solution, np.nonzero(sides)
-    objective, density = solution.objective(problem), Density(problem)
+    objective = density.objective()
     pinned, logged = entry[:, None] == np.arange(len(solution.x)), problem.space.log[entry]
     reach = fit.require_errors("A posterior").entries.reach[entry]
-    points = np.tile(density.point(solution), (len(entry), 1))
-    x, floor = points[:, : len(solution.x)], density(points[:1]) - negligible
+    x = np.tile(solution.x, (len(entry), 1))
+    floor = density(density.points(x[:1])) - negligible
     fits, masses = np.ones(len(entry), bool), np.zeros((_DECADES, len(entry)))
     for decade in range(_DECADES):
         distance = np.where(logged, (decade + 1) * math.log(10), reach * 10**decade)
         x[pinned] = solution.x[entry] + (2 * side - 1) * distance
         ends = Descent(objective, np.zeros(0, int)).run(x[fits], pinned=pinned[fits])[0]
         x[fits] = ends.x
-        heights = density(points[fits])
+        heights = density(density.points(ends.x))
         high = heights > floor
         fits[np.flatnonzero(fits)] = high
         if not high.any():
             break
+        if problem.likelihood.latents:
+            # Their density is a marginal one already, and the ridge's width is left out of account.
+            masses[decade, fits] = heights[high] + np.where(logged, 0, np.log(distance))[fits]
+            continue
         slopes = objective.jacobian(ends[high], objective.parameters)
         widths = [_log_width(fit, own, ~held) for own, held in zip(slopes, pinned[fits], strict=True)]
         masses[decade, fits] = heights[high] + np.where(logged, 0, np.log(distance))[fits] + widths
@@ -46,6 +50,6 @@ def endless_ridges(fit: Fit, sides: Array, negligible: float) -> Array:
 def _log_width(fit: Fit, slopes: Array, free: Array) -> float:
     """That of a ridge, across the ``free`` entries. Bounds count as a prior of about their width."""
     space = fit.problem.space
-    jacobian = fit.problem.structure.condensed(slopes) / fit.require_errors("A posterior").noise
+    jacobian = fit.problem.structure.condensed(slopes)
     root = np.linalg.qr(np.vstack([jacobian, np.diag(4 / (space.upper - space.lower))])[:, free], mode="r")
     return float(-np.log(np.abs(np.diag(root)) + 1e-300).sum())

@@ -7,6 +7,7 @@ from calib.common.arrays import Array
 from calib.drivers.batched_lm import Descent
 from calib.drivers.starts import draw
 from calib.fitting.fitted import Fit
+from calib.inference.covariance import matrix_power
 
 _DESCENTS = 32
 _MOST_OPTIMA = 8
@@ -33,13 +34,15 @@ def starts(fit: Fit, density: Density, walkers: int, rng: np.random.Generator) -
 
 def _optima(fit: Fit, density: Density, whitener: Array, rng: np.random.Generator) -> Array:
     """Walkers seldom cross a valley, and a driver drops a second-best optimum, so search afresh."""
-    solution, objective = fit.solution, fit.solution.objective(fit.problem)
+    solution, objective = fit.solution, density.objective()
+    if fit.problem.likelihood.latents:
+        return density.points(solution.x[None])
     ends = Descent(objective, np.zeros(0, int), iterations=40).run(draw(objective.box, _DESCENTS, rng))[0].x
-    ends = np.vstack([solution.x, ends, *([] if solution.rivals is None else [solution.rivals])])
-    points = np.tile(density.point(solution), (len(ends), 1))
-    points[:, : ends.shape[1]] = ends
+    points = density.points(
+        np.vstack([solution.x, ends, *([] if solution.rivals is None else [solution.rivals])])
+    )
     # The evaluator of the chains should know only of their own failures.
-    heights, optima = Density(fit.problem)(points), points[:0]
+    heights, optima = Density(fit)(points), points[:0]
     for point in points[heights > heights.max() - _NEGLIGIBLE]:
         if (np.linalg.norm((optima - point) @ whitener.T, axis=1) > _APART).all():
             optima = np.vstack([optima, point])
@@ -48,9 +51,17 @@ def _optima(fit: Fit, density: Density, whitener: Array, rng: np.random.Generato
 
 def _whitener(fit: Fit, density: Density) -> Array:
     """The root of the linearised precision, in which bounds count as a prior of about their width."""
-    uncertainty, count = fit.require_errors("A posterior"), len(fit.solution.x)
-    jacobian = fit.problem.structure.condensed(uncertainty.local.jacobian) / uncertainty.noise
-    # The Jacobian says nothing of a noise's power or correlation, so those start closer together.
-    widths = (density.upper - density.lower) / np.where(np.arange(len(density.names)) < count, 4, 30)
-    padded = np.pad(jacobian, ((0, 0), (0, len(widths) - count)))
+    uncertainty, entries = fit.require_errors("A posterior"), density.entries
+    information, lengths = uncertainty.information, uncertainty.information.lengths[entries]
+    errors = information.root @ matrix_power(uncertainty.covariance.envelope()[0], 0.5)
+    errors = np.hstack(
+        [
+            errors[entries],
+            information.null[entries],
+            np.diag(information.own_root[entries].any(axis=1) / lengths),
+        ]
+    )
+    precision = np.linalg.pinv(errors * lengths[:, None], rcond=1e-14) * lengths
+    widths = np.append((density.upper - density.lower)[: len(entries)] / 4, density.widths)
+    padded = np.pad(precision, ((0, 0), (0, len(density.widths))))
     return np.asarray(np.linalg.qr(np.vstack([padded, np.diag(1 / widths)]), mode="r"))

@@ -16,11 +16,12 @@ class Straightening:
 
     def __init__(self, fit: Fit, density: Density) -> None:
         solution, self._density = fit.solution, density
-        self._objective = objective = solution.objective(fit.problem)
-        self._x, self._noise = solution.x, fit.require_errors("A posterior").noise
+        self._objective = objective = density.objective()
+        self._x = solution.x
         linear = linear_parameters(objective, objective.evaluate(solution.x[None]))
-        # If all are linear there is no curve to follow.
-        self._linear = linear[: 0 if len(linear) == len(objective.parameters) else None]
+        # If all are linear there is no curve to follow. Latent values follow the others already.
+        is_straight = len(linear) == len(objective.parameters) or bool(fit.problem.likelihood.latents)
+        self._linear = linear[:0] if is_straight else linear
         self._structure, self._entries = objective.structure.only(self._linear)
         if len(self._entries):
             # Bounds count as a prior of about their width, and something must hold a value that has none.
@@ -62,7 +63,4 @@ class Straightening:
         slopes = objective.jacobian(at, self._linear)[:, structure.owner]
         slopes = slopes * (structure.index[structure.owner] == np.arange(structure.size)[:, None])
         usable = (at.cost < 1e200) & (np.abs(slopes).max(axis=(1, 2)) < 1e100)
-        return (
-            np.where(usable[:, None, None], slopes, 0) / self._noise,
-            np.where(usable[:, None], at.residuals, 0) / self._noise,
-        )
+        return np.where(usable[:, None, None], slopes, 0), np.where(usable[:, None], at.residuals, 0)

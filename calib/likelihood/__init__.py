@@ -1,0 +1,1 @@
+"""How probable the readings are, given a model's predictions: the one thing that every fit maximises."""
