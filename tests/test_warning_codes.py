@@ -10,7 +10,7 @@ from calib.common.notices import catalogue
 
 ROOT = Path(__file__).parent.parent
 # These are put together from a status or a unit, so no literal holds them.
-COMPOSED = {"budget", "stalled", "few-rows"}
+COMPOSED = {"budget", "stalled", "few-rows", "few-groups", "interrupted"}
 
 
 @pytest.fixture(scope="module")

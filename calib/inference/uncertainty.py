@@ -99,11 +99,17 @@ class Uncertainty:
 
     @cached_property
     def entries(self) -> Errors:
-        """On the search scale."""
-        sandwiches = list(self.covariance.sandwiches)
-        if sandwiches:
-            sandwiches[0] = replace(sandwiches[0], dofs=lambda _: self.textbook.entry_dofs)
-        return Covariance(self.information, tuple(sandwiches)).errors(self.information.entries)
+        """On the search scale. The scatter between groups tells nothing of a group's own value."""
+        entries = self.information.entries
+
+        def for_entries(sandwich: Sandwich) -> Sandwich:
+            dofs = self.textbook.entry_dofs if sandwich.kind == "independent" else sandwich.errors(entries)[1]
+            dofs = dofs * ~self.problem.space.own if sandwich.kind == "groups" else dofs
+            return replace(sandwich, dofs=lambda _: dofs)
+
+        return Covariance(self.information, tuple(map(for_entries, self.covariance.sandwiches))).errors(
+            entries
+        )
 
     @property
     def dof(self) -> float:
