@@ -58,7 +58,7 @@ def _with_sigma(result: ResultRecord, name: str) -> list[str]:
     entry = result["fits"][name]
     if not (study := result["study"]):
         predictor = entry.get("predictor")
-        given = predictor and (predictor["sigma_column"] or predictor["sigma"] != 1)
+        given = predictor and any(reading["source"] for reading in predictor["readings"].values())
         return [entry["model"]["output"]] if given else []
     keys = study | study.get("variants", {}).get(name, {})
     return [
