@@ -215,6 +215,8 @@ def _worst(checks: Sequence[Json], *, named: bool) -> Table:
     def order(check: Json) -> tuple[int, int]:
         return _VERDICTS.index(check["verdicts"]["retention"]), _VERDICTS.index(check["verdict"])
 
+    # A row with two names takes two lines.
+    most = MOST_PAIRS // 2 if named else MOST_PAIRS
     rows = [
         [
             f"{check['soil']}, {check['filter']}" if named else check["soil"],
@@ -223,7 +225,7 @@ def _worst(checks: Sequence[Json], *, named: bool) -> Table:
             next(value_text(rule) for rule in check["criteria"] if rule["name"] == "stability-soil"),
             ", ".join(sheets.deciding(check, "fail")) or "none",
         ]
-        for check in sorted(checks, key=order)[:MOST_PAIRS]
+        for check in sorted(checks, key=order)[:most]
     ]
     title = "The pairs"
     if len(rows) < len(checks):
