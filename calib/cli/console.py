@@ -73,10 +73,10 @@ def results_only() -> Iterator[None]:
 
 def pairs(option: str, entries: Iterable[str] | None) -> dict[str, str]:
     """The names and values of a repeated ``--option NAME=VALUE``."""
-    found = {}
+    values = {}
     for entry in entries or ():
         name, _, value = (part.strip() for part in entry.partition("="))
         if not name or not value:
             raise InputError(f'{option} "{entry}" cannot be read. Write it as {option} NAME=VALUE.')
-        found[name] = value
-    return found
+        values[name] = value
+    return values

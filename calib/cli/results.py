@@ -41,7 +41,8 @@ def predict(
     from calib.study.tables import load_table
 
     inputs = load_table(shared.data_entry([data], reading), Path())
-    columns, added = shared.column_entries(column), dict[str, Any]()
+    columns = shared.column_entries(column)
+    added = dict[str, Any]()
     with results_only():
         if result:
             if set_:
@@ -50,8 +51,8 @@ def predict(
                 )
             saved = load(result)
             bands = saved.predictor(variant, model).predict(inputs, columns)
-            found = {name: (each.columns(), each.unit) for name, each in bands.items()}
-            notices = list(dict.fromkeys(notice for each in bands.values() for notice in each.warnings))
+            by_output = {name: (band.columns(), band.unit) for name, band in bands.items()}
+            notices = list(dict.fromkeys(notice for band in bands.values() for notice in band.warnings))
             if len(saved.ranking) > 1 and variant is None:
                 tell(
                     f'Note: predicting with "{saved.ranking[0]}", the best variant. --variant chooses '
@@ -60,19 +61,24 @@ def predict(
         elif model:
             named = program_of(model, variant) if is_study(model) else ModelLoader(Path()).load(model)
             outcome = evaluate_once(named, inputs, shared.numbers(set_), columns=columns)
-            form, notices = outcome.binding.model, list(outcome.notices)
-            found = {
-                name: ({"predicted": each}, form.columns[name].unit or "")
-                for name, each in outcome.outputs.items()
+            form = outcome.binding.model
+            notices = list(outcome.notices)
+            by_output = {
+                name: ({"predicted": values}, form.columns[name].unit or "")
+                for name, values in outcome.outputs.items()
             }
         else:
             raise InputError(
                 "say what to predict with: --result FILE for a fit, or --model MODEL for published values."
             )
     tell_notices(notices)
-    for name, (own, unit) in found.items():
-        marked = {"predicted": own["predicted"], **({"predicted_unit": unit} if unit else {}), **own}
-        added |= {f"{name}_{key}" if len(found) > 1 else key: each for key, each in marked.items()}
+    for name, (predicted, unit) in by_output.items():
+        marked = {
+            "predicted": predicted["predicted"],
+            **({"predicted_unit": unit} if unit else {}),
+            **predicted,
+        }
+        added |= {f"{name}_{key}" if len(by_output) > 1 else key: values for key, values in marked.items()}
     rows = beside(inputs, added, synthetic=SYNTHETIC in notices)
     if as_json:
         show_json(
@@ -102,13 +108,14 @@ def report(
     from calib.study.output_folder import locked
     from calib.study.result import load
 
-    saved, folder = load(result), out or (result if result.is_dir() else result.parent)
+    saved = load(result)
+    folder = out or (result if result.is_dir() else result.parent)
     page = folder if folder.suffix == ".html" else folder / "report.html"
     image = figures and one_of("figure format", figures.lower(), ("png", "svg", "pdf"))
     sheet = tables and one_of("table format", tables.lower(), FORMATS)
     files: dict[str, str | bytes] = {page.name: report_html(saved.record)}
     if image:
-        files |= {f"{name}.{image}": figure_bytes(each, image) for name, each in saved.figures().items()}
+        files |= {f"{name}.{image}": figure_bytes(figure, image) for name, figure in saved.figures().items()}
     if sheet:
         files |= table_files(saved.record, sheet)
     with locked(page.parent):

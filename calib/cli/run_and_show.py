@@ -37,14 +37,18 @@ def run_and_show(
             stack.enter_context(running(jobs=jobs, progress=stack.enter_context(progress_line())))
             result = carry_out(work, out, resume=resume, remark=lambda note: tell(f"Note: {note}"))
     except Interrupted as stop:
-        result, finished = stop.partial, False
-    show_json(result.to_dict()) if as_json else show(str(result))
+        result = stop.partial
+        finished = False
+    if as_json:
+        show_json(result.to_dict())
+    else:
+        show(str(result))
     if not finished:
         tell(
             f"Interrupted. To go on from {out}, repeat the command with --resume." if out else "Interrupted."
         )
         raise typer.Exit(130)
     if out:
-        tell(f"\nIn {out}: {listing([*FILES, *result.record.get('files', [])])}")
+        tell(f"\nIn {out}: {listing([*FILES, *result.record['files']])}")
     elif not as_json:
         tell("\nAdd --out FOLDER to keep the result, the predictions and a report with figures.")

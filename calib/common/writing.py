@@ -23,10 +23,11 @@ _MOVED_BYTES = 1 << 22
 
 
 def json_text(content: Any) -> str:
-    """Strict JSON, indented, with each list of numbers on one line."""
+    """Strict JSON, indented, with each list of numbers or names on one line."""
     text = json.dumps(plain(content), allow_nan=False, indent=2)
     # A string in JSON holds no line break, so this cannot match inside one.
-    return re.sub(r'\[\n[^\[\]{}"]*\]', lambda found: f"[{' '.join(found[0][1:-1].split())}]", text) + "\n"
+    flat = re.compile(r"\[\n((?: *[^\[\]{ ].*\n)++) *\]")
+    return flat.sub(lambda match: f"[{' '.join(map(str.strip, match[1].splitlines()))}]", text) + "\n"
 
 
 def csv_text(columns: Columns) -> str:

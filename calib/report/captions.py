@@ -133,8 +133,8 @@ def _of_rows(entry: FitRecord, every: list[Readings], *opening: str, limits: str
     sentences = list(opening)
     if entry["statistics"]["censored"]:
         sentences.append(limits)
-    if own := own_values(entry):
-        sentences.append(f"The fitted rows use {own}.")
+    if values := own_values(entry):
+        sentences.append(f"The fitted rows use {values}.")
     for readings in every[:1]:
         if (shown := len(readings.series["points"]["row"])) < readings.series["rows"]:
             sentences.append(f"Drawn from {shown:,} of the {readings.series['rows']:,} rows.")

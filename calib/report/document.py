@@ -43,7 +43,7 @@ class _Document:
         self.featured = featured(result)
         self.main = self.featured[:1]
         self.others = [name for name in self.fits if name not in self.featured]
-        self.raised = notices.of_result(result, merged=not in_full)
+        self.raised = notices.of_result(result, result["sweep"], merged=not in_full)
         self.specimens = {
             name: notices.of_specimens(self.fits[name], merged=not in_full) for name in self.fits
         }

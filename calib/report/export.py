@@ -122,7 +122,8 @@ def _workbook(tables: list[Issued], marked: bool) -> bytes:
                 elif value:
                     cell = sheet.cell(row, column, value)
                     # Otherwise text that starts with = would be a formula, and #N/A an error.
-                    cell.data_type, cell.number_format = "s", "@"
+                    cell.data_type = "s"
+                    cell.number_format = "@"
                     if row <= 3:
                         cell.font = bold
         for column, cells in enumerate(zip(table.header, *table.rows, strict=True), 1):
@@ -132,9 +133,11 @@ def _workbook(tables: list[Issued], marked: bool) -> bytes:
             placing = Alignment(side, "top", wrap_text=longest > 70, indent=int(column > 1))
             for row in range(3, len(rows) + 1):
                 sheet.cell(row, column).alignment = placing
-        sheet.freeze_panes, sheet.print_title_rows = "A4", "3:3"
+        sheet.freeze_panes = "A4"
+        sheet.print_title_rows = "3:3"
         # Printed, a table keeps all its columns on one page.
-        sheet.page_setup.fitToPage, sheet.page_setup.fitToHeight = True, 0
+        sheet.page_setup.fitToPage = True
+        sheet.page_setup.fitToHeight = 0
     buffer = io.BytesIO()
     book.save(buffer)
     return buffer.getvalue()

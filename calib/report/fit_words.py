@@ -75,7 +75,7 @@ def goodness(entry: FitRecord) -> Iterator[Block]:
     for output in outputs_of(entry):
         scores: Mapping[str, Any] = output.fitted
         rmse = f"{of_output(entry, 'RMSE', output.name)} {output.error(scores['rmse'])}"
-        figures = [f"{rmse} using {own}" if (own := own_values(entry)) else rmse]
+        figures = [f"{rmse} using {values}" if (values := own_values(entry)) else rmse]
         figures.append(f"R² {formatted(scores['r2'], 4)}")
         # A residual may have scores of its own.
         for key in (key for key in scores if key not in OutputStatisticsRecord.__annotations__):

@@ -50,7 +50,7 @@ def side_by_side(header: Sequence[str], rows: Sequence[Sequence[str]]) -> list[l
     ]
     runs = [[0]]
     for column in range(1, len(header)):
-        if len(runs[-1]) > 2 and sum(widths[each] for each in (*runs[-1], column)) > _PAGE:
+        if len(runs[-1]) > 2 and sum(widths[place] for place in (*runs[-1], column)) > _PAGE:
             runs.append([0, runs[-1].pop()] if header[column].startswith("error") else [0])
         runs[-1].append(column)
     return runs
@@ -77,7 +77,7 @@ def distinct(names: Iterable[str]) -> list[str]:
     taken: dict[str, None] = {}
     for name in names:
         others = (f"{name} ({number})" for number in itertools.count(2))
-        taken[next(each for each in itertools.chain([name], others) if each not in taken)] = None
+        taken[next(choice for choice in itertools.chain([name], others) if choice not in taken)] = None
     return list(taken)
 
 

@@ -7,6 +7,7 @@ from calib.common.notices import LEVELS, SYNTHETIC, Level, Notice, NoticeRecord
 from calib.common.wording import listing
 from calib.report.blocks import Notices, Remark
 from calib.report.records import analyses_of, has_variants, in_order, worst_first
+from calib.schema.analyses import SweepRecord
 from calib.schema.fit import FitRecord
 from calib.schema.result import ComparisonRecord
 
@@ -57,9 +58,11 @@ def notices_of(entry: FitRecord) -> list[NoticeRecord]:
     return entry["warnings"] + [notice for _, content in analyses_of(entry) for notice in content["warnings"]]
 
 
-def of_result(result: ComparisonRecord, *, merged: bool = True) -> list[Raised]:
+def of_result(
+    result: ComparisonRecord, sweep: SweepRecord | None = None, *, merged: bool = True
+) -> list[Raised]:
     """Those of the study and its variants. Unless ``merged``, only the very same words count as one."""
-    study = [*result["warnings"], *(sweep["warnings"] if (sweep := result.get("sweep")) else ())]  # type: ignore[index]
+    study = [*result["warnings"], *(sweep["warnings"] if sweep else ())]
     common = of_study(study)
     by_variant = {
         name: [notice for notice in notices_of(entry) if notice not in study]

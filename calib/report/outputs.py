@@ -98,9 +98,10 @@ def quantity(entry: FitRecord, name: str) -> Quantity:
     predictor = typical(entry).get("predictor")
     if not predictor:
         return Quantity(name, unit, log)
-    source, own = predictor["columns"].get(name, {}), predictor["units"].get(name)
-    unit = (source.get("unit") or unit) if own is None else own
-    return Quantity(name, unit, log, source.get("column"), own is None)
+    source = predictor["columns"].get(name, {})
+    declared_unit = predictor["units"].get(name)
+    unit = (source.get("unit") or unit) if declared_unit is None else declared_unit
+    return Quantity(name, unit, log, source.get("column"), declared_unit is None)
 
 
 def series_of(entry: FitRecord) -> list[tuple[Output, SeriesRecord]]:

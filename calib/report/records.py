@@ -93,8 +93,8 @@ def fitted_values(entry: FitRecord) -> dict[str, EstimateRecord]:
 
 def own_values(entry: FitRecord) -> str:
     """What the fitted rows are predicted with, where a new group would have to do without it."""
-    own = dict.fromkeys(name.partition("[")[0] for name in entry["parameters"] if name.endswith("]"))
-    return f"each group's own {listing(own, most=4)}" if own else ""
+    names = dict.fromkeys(name.partition("[")[0] for name in entry["parameters"] if name.endswith("]"))
+    return f"each group's own {listing(names, most=4)}" if names else ""
 
 
 def having(entry: FitRecord, *verdicts: Verdict) -> list[str]:

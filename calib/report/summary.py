@@ -33,7 +33,7 @@ def result_summary(result: ResultRecord, *, brief: bool = False) -> Groups:
         opening.append(Paragraph(INTERRUPTED))
     main = featured(result)[:1]
     owners = (None, *main, *result["ranking"][:1])
-    raised = notices.of_result(result)
+    raised = notices.of_result(result, result["sweep"])
     leading = [item for item in raised if item.owner in owners]
     lesser = [item for item in raised if item.owner not in owners]
     groups: Groups = []

@@ -45,31 +45,32 @@ def bootstrap_figure(content: BootstrapRecord) -> Figure:
 
 def profile_figure(content: ProfileRecord) -> Figure:
     """The root of the rise in loss along each parameter, which is a V where the model is linear."""
-    traced = [(name, each) for name, each in content["parameters"].items() if each["values"]][:MOST_PANELS]
+    traced = [(name, trace) for name, trace in content["parameters"].items() if trace["values"]][:MOST_PANELS]
     if not traced:
         return style.blank("No parameter could be profiled.", synthetic=synthetic(content))
     figure, panels = style.panels(len(traced), synthetic=synthetic(content))
-    for axes, (name, each) in zip(panels, traced, strict=True):
-        values, threshold = numbers(each["values"]), content["threshold"]
-        axes.plot(values, numbers(each["scores"]), ".-", color=style.BLUE, linewidth=1.3, markersize=4)
+    for axes, (name, trace) in zip(panels, traced, strict=True):
+        values = numbers(trace["values"])
+        threshold = content["threshold"]
+        axes.plot(values, numbers(trace["scores"]), ".-", color=style.BLUE, linewidth=1.3, markersize=4)
         axes.axhline(threshold, color=style.INK, linestyle="--", linewidth=0.9)
-        axes.set_xscale(style.scale(each["scale"] == "log" or style.wide(values), values))
+        axes.set_xscale(style.scale(trace["scale"] == "log" or style.wide(values), values))
         # An open side is shaded to the panel's edge.
         edges = axes.get_xlim()
-        ends = [edge if end is None else end for end, edge in zip(each["interval"], edges, strict=True)]
+        ends = [edge if end is None else end for end, edge in zip(trace["interval"], edges, strict=True)]
         axes.axvspan(ends[0], ends[1], **_INTERVAL)
         axes.set(xlim=edges, ylim=(-0.05 * threshold, 1.5 * threshold))
-        sides = [side for side, end in zip(("below", "above"), each["interval"], strict=True) if end is None]
+        sides = [side for side, end in zip(("below", "above"), trace["interval"], strict=True) if end is None]
         axes.set_title(f"open {' and '.join(sides)}" if sides else "", color=style.VERMILION)
         style.name_small(
-            axes, Plot.of(content).label(Quantity(name, each["unit"] or None)), "√(rise in loss) / noise"
+            axes, Plot.of(content).label(Quantity(name, trace["unit"] or None)), "√(rise in loss) / noise"
         )
     return style.finish(figure)
 
 
 def sensitivity_figure(content: SensitivityRecord) -> Figure:
     """The Sobol indices, the greatest first, with a panel for each output."""
-    known = [name for name, each in content["parameters"].items() if each["total_interval"]]
+    known = [name for name, share in content["parameters"].items() if share["total_interval"]]
     names = sorted(known, key=lambda name: -(content["parameters"][name]["total"] or 0))[:MOST_BARS]
     if not names:
         return style.blank("The predictions do not vary over these ranges.", synthetic=synthetic(content))
@@ -88,13 +89,14 @@ def sensitivity_figure(content: SensitivityRecord) -> Figure:
 
 def _bars(axes: Axes, indices: list[IndicesRecord]) -> list[tuple[Artist, str]]:
     keys: list[tuple[Artist, str]] = []
-    alone = [(each["first_order"], *(each["first_order_interval"] or (None, None))) for each in indices]
-    in_all = [(each["total"], *(each["total_interval"] or (None, None))) for each in indices]
-    for found, words, colour, shift in (
+    alone = [(share["first_order"], *(share["first_order_interval"] or (None, None))) for share in indices]
+    in_all = [(share["total"], *(share["total_interval"] or (None, None))) for share in indices]
+    for shares, words, colour, shift in (
         (alone, "alone", style.SKY, -0.19),
         (in_all, "in all", style.BLUE, 0.19),
     ):
-        rows, (share, low, high) = np.arange(len(indices)) + shift, numbers(found).T
+        rows = np.arange(len(indices)) + shift
+        share, low, high = numbers(shares).T
         keys.append((axes.barh(rows, np.nan_to_num(share), height=0.36, color=colour)[0], words))
         axes.hlines(rows, low, high, color=style.INK, linewidth=1)
     return keys

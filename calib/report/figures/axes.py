@@ -87,13 +87,13 @@ class Plot:
 
     def label(self, quantity: Quantity, before: str = "") -> str:
         """The user's label if there is one, with the unit unless it gives that itself."""
-        own = self.labels.get(quantity.name) or self.labels.get(quantity.column or "")
-        if not own:
+        written = self.labels.get(quantity.name) or self.labels.get(quantity.column or "")
+        if not written:
             return style.label(before + quantity.shown, quantity.unit)
-        own = " ".join(printable(own).split())
-        own = own if can_typeset(own) else style.literal(own)
-        has_unit = not quantity.unit or own.endswith("]") or f"({quantity.unit})" in own
-        return before + own + ("" if has_unit else style.label("", quantity.unit))
+        written = " ".join(printable(written).split())
+        written = written if can_typeset(written) else style.literal(written)
+        has_unit = not quantity.unit or written.endswith("]") or f"({quantity.unit})" in written
+        return before + written + ("" if has_unit else style.label("", quantity.unit))
 
 
 def spans_decades(values: Array) -> bool:

@@ -35,13 +35,13 @@ def fit_figure(entry: FitRecord) -> Figure:
     figure = style.sheet(max(4.2, min(3.3 * rows, 8.4)), synthetic=synthetic(entry))
     grid = figure.add_gridspec(rows, columns)
     # Outputs that have the same groups share the first row's legend.
-    alike = all(each.names == every[0].names for each in every)
+    alike = all(readings.names == every[0].names for readings in every)
     for number, readings in enumerate(every):
         axes = figure.add_subplot(grid[number])
         keys = _points(axes, readings) | _curves(axes, readings) | _loose(axes, readings)
         if number == columns - 1 or not alike:
             by = readings.series["by"] if readings.told_apart else None
-            style.legend(axes, [(each, name) for name, each in keys.items()], by)
+            style.legend(axes, [(key, name) for name, key in keys.items()], by)
         readings.xscale.apply(axes, "x")
         readings.yscale.apply(axes, "y")
         output = readings.output.quantity
@@ -66,8 +66,8 @@ def residuals_figure(entry: FitRecord) -> Figure:
         for axes, along in ((left, x), (right, predicted)):
             axes.axhline(0, color=style.INK, linewidth=0.8)
             entries = [
-                (axes.plot(along[own], residuals[own], **look, **style.dots(len(x)))[0], name)
-                for name, own, look in readings.groups(points)
+                (axes.plot(along[members], residuals[members], **look, **style.dots(len(x)))[0], name)
+                for name, members, look in readings.groups(points)
             ]
         repeated = readings is not every[0] and readings.names == every[0].names
         if len(entries) > 1 and readings.told_apart and not repeated:
@@ -84,12 +84,15 @@ def convergence_figure(result: ComparisonRecord) -> Figure:
     """The least loss against the evaluations spent, for the variants that search."""
     names = [name for name, entry in in_order(result).items() if searched(entry)][:MOST_GROUPS]
     figure = style.sheet(2.9, synthetic=synthetic(result))
-    axes, entries, losses = figure.add_subplot(), [], []
+    axes = figure.add_subplot()
+    entries = []
+    losses = []
     for number, name in enumerate(names):
         entry = result["fits"][name]
         spent, loss = numbers(entry["search"]).reshape(-1, 2).T
         if len(loss):
-            spent, loss = np.append(spent, max(entry["evaluations"], spent[-1])), np.append(loss, loss[-1])
+            spent = np.append(spent, max(entry["evaluations"], spent[-1]))
+            loss = np.append(loss, loss[-1])
         look = {**style.look(number), "linestyle": style.DASHES[number % 4], "markevery": slice(-1, None)}
         entries.append((axes.step(spent, loss, where="post", markersize=5, linewidth=1.3, **look)[0], name))
         losses.append(loss)
@@ -162,13 +165,13 @@ def _curves(axes: Axes, readings: Readings) -> dict[str, Artist]:
 def _depth(readings: Readings) -> float:
     """How many prediction bands lie over a typical point of a line."""
     curves = [
-        (numbers(each["x"]), numbers(each["predicted"]), numbers(each["prediction"]))
-        for each in readings.curves
+        (numbers(curve["x"]), numbers(curve["predicted"]), numbers(curve["prediction"]))
+        for curve in readings.curves
     ]
     if not curves or readings.paths:
         return 1
     x, y = (np.concatenate([curve[axis] for curve in curves]) for axis in (0, 1))
-    edges = ([np.interp(x, own, edge, np.nan, np.nan) for edge in band] for own, _, band in curves)
+    edges = ([np.interp(x, along, edge, np.nan, np.nan) for edge in band] for along, _, band in curves)
     return float(np.median(np.sum([(low <= y) & (y <= high) for low, high in edges], axis=0)))
 
 
@@ -188,15 +191,16 @@ def _loose(axes: Axes, readings: Readings) -> dict[str, Artist]:
         for points, dash, words in zip(
             readings.sets, ("-", "--"), ("fit", "predicted, held out"), strict=True
         ):
-            x, predicted = numbers(points["x"]), numbers(points["predicted"])
+            x = numbers(points["x"])
+            predicted = numbers(points["predicted"])
             for name, rows, look in readings.groups(points):
                 if name not in lined:
                     axes.plot(x[rows], predicted[rows], dash, color=look["color"], linewidth=1, zorder=4)
                     keys[words] = style.line_key(color=style.GREY, linestyle=dash, linewidth=1.3)
         return keys
-    tables = (zip(each["group"], each["x"], each["predicted"], strict=True) for each in readings.sets)
+    tables = (zip(points["group"], points["x"], points["predicted"], strict=True) for points in readings.sets)
     x, predicted = (
-        numbers([row[1:] for each in tables for row in each if row[0] not in lined]).reshape(-1, 2).T
+        numbers([row[1:] for table in tables for row in table if row[0] not in lined]).reshape(-1, 2).T
     )
     if len(x):
         manner = {

@@ -29,9 +29,11 @@ def random_effects_figure(entry: FitRecord) -> Figure:
         figure.subplots(1, len(effects), squeeze=False)[0], effects.items(), strict=True
     ):
         ordered = sorted(groups, key=lambda group: -groups[group]["value"])
-        values, rows = numbers([groups[group]["value"] for group in ordered]), np.arange(len(ordered))
+        values = numbers([groups[group]["value"] for group in ordered])
+        rows = np.arange(len(ordered))
         low, high = numbers([groups[group]["interval"] or (None, None) for group in ordered]).T
-        few, centre = len(ordered) <= MOST_BARS, entry["parameters"][name]
+        few = len(ordered) <= MOST_BARS
+        centre = entry["parameters"][name]
         axes.hlines(
             rows,
             low,
@@ -53,18 +55,19 @@ def random_effects_figure(entry: FitRecord) -> Figure:
 
 def sound_values(entry: FitRecord) -> dict[str, list[float]]:
     """For each parameter that differs between groups fitted alone, its values that are not in doubt."""
-    found = {
-        name: [each["value"] for each in own.values() if each["verdict"] not in DOUBTFUL]
-        for name, own in estimates(entry).items()
+    sound = {
+        name: [estimate["value"] for estimate in by_label.values() if estimate["verdict"] not in DOUBTFUL]
+        for name, by_label in estimates(entry).items()
     }
-    return {name: values for name, values in found.items() if len(set(values)) > 1}
+    return {name: values for name, values in sound.items() if len(set(values)) > 1}
 
 
 def values_figure(entry: FitRecord) -> Figure:
     """A histogram of each parameter over the groups that were fitted alone."""
-    shown, every = dict(list(sound_values(entry).items())[:MOST_PANELS]), estimates(entry)
+    shown = dict(list(sound_values(entry).items())[:MOST_PANELS])
+    every = estimates(entry)
     figure, panels = style.panels(len(shown), synthetic=synthetic(entry), height=1.8)
-    plot = next((each.plot for each in readings_of(entry)), Plot())
+    plot = next((readings.plot for readings in readings_of(entry)), Plot())
     for axes, (name, values) in zip(panels, shown.items(), strict=True):
         style.histogram(axes, numbers(values), log=min(values) > 0 and spans_decades(numbers(values)))
         unit = next(iter(every[name].values()))["unit"] or None

@@ -20,16 +20,20 @@ def place_panels(figure: Figure, renderer: Any, top: float) -> None:
     if not placed:
         return
     rows, columns = placed[0][1].get_gridspec().get_geometry()
-    across, down = np.zeros((columns, 2)), np.zeros((rows, 2))
+    across = np.zeros((columns, 2))
+    down = np.zeros((rows, 2))
     for axes, spec in placed:
         left, right, above, below = _overhang(axes, renderer) / figure.dpi
-        column, row = spec.colspan.start, spec.rowspan.start
+        column = spec.colspan.start
+        row = spec.rowspan.start
         across[column] = np.maximum(across[column], (left, right))
         down[row] = np.maximum(down[row], (above, below))
     width, height = figure.get_size_inches()
-    (lefts, wide), (tops, high) = _share(width, across), _share(top * height, down)
+    lefts, wide = _share(width, across)
+    tops, high = _share(top * height, down)
     for axes, spec in placed:
-        x, y = lefts[spec.colspan.start], top * height - tops[spec.rowspan.start] - high
+        x = lefts[spec.colspan.start]
+        y = top * height - tops[spec.rowspan.start] - high
         axes.set_position((x / width, y / height, wide / width, high / height))
 
 
@@ -43,7 +47,8 @@ def _overhang(axes: Axes, renderer: Any) -> Array:
             axis.set_major_locator(
                 FixedLocator([at for at in axis.get_majorticklocs() if low - slack <= at <= high + slack])
             )
-    legend, inner = axes.get_legend(), axes.get_window_extent(renderer)
+    legend = axes.get_legend()
+    inner = axes.get_window_extent(renderer)
     outer = axes.get_tightbbox(renderer, bbox_extra_artists=[], for_layout_only=True) or inner
     _pin_labels(axes, inner)
     key = legend.get_window_extent(renderer) if legend else inner
@@ -60,7 +65,8 @@ def _overhang(axes: Axes, renderer: Any) -> Array:
 
 def _pin_labels(axes: Axes, panel: Bbox) -> None:
     """Keep the labels at the distances just found, which drawing would otherwise measure again."""
-    across, up = axes.xaxis.label.get_position()[1] - panel.y0, axes.yaxis.label.get_position()[0] - panel.x0
+    across = axes.xaxis.label.get_position()[1] - panel.y0
+    up = axes.yaxis.label.get_position()[0] - panel.x0
     axes.xaxis.set_label_coords(0.5, 0, axes.transAxes + Affine2D().translate(0, across))
     axes.yaxis.set_label_coords(0, 0.5, axes.transAxes + Affine2D().translate(up, 0))
 

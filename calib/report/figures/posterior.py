@@ -48,13 +48,15 @@ class _Bell:
         return cls(prior["mean"], prior["sd"], False, low, high)
 
     @classmethod
-    def of_estimate(cls, each: EstimateRecord) -> _Bell | None:
+    def of_estimate(cls, estimate: EstimateRecord) -> _Bell | None:
         """The law that its error implies on its own scale, which a lopsided interval gives away."""
-        value, error, (low, high) = each["value"], each["stderr"], each["interval"] or (0, 0)
+        value = estimate["value"]
+        error = estimate["stderr"]
+        low, high = estimate["interval"] or (0, 0)
         if not error:
             return None
-        log = value > 0 and (each.get("scale") == "log" or math.isclose(low * high, value**2))
-        prior = cls.of_prior(each["prior"]) if "prior" in each else cls(0, 1, False)
+        log = value > 0 and (estimate.get("scale") == "log" or math.isclose(low * high, value**2))
+        prior = cls.of_prior(estimate["prior"]) if "prior" in estimate else cls(0, 1, False)
         centre, sd = (math.log(value), error / value) if log else (value, error)
         return cls(centre, sd, log, prior.low, prior.high)
 
@@ -65,8 +67,8 @@ class _Bell:
     def curve(self, ends: Array, log_axis: bool) -> tuple[Array, Array]:
         """The density for the length of an axis, scaled so that its top is 1 even beyond these ends."""
         space = np.geomspace if log_axis else np.linspace
-        own = self.reach(4).clip(ends[0] if log_axis else -math.inf)
-        x = np.union1d(space(ends[0], ends[1], 60), space(own[0], max(own), 90))
+        bulk = self.reach(4).clip(ends[0] if log_axis else -math.inf)
+        x = np.union1d(space(ends[0], ends[1], 60), space(bulk[0], max(bulk), 90))
         x = x[(x >= self.low) & (x <= self.high) & ((x > 0) | (not self.log))]
         heights = -0.5 * (((np.log(x) if self.log else x) - self.centre) / self.sd) ** 2
         if self.log != log_axis:
@@ -76,30 +78,33 @@ class _Bell:
 
 def believed(entry: FitRecord) -> list[str]:
     """The parameters of the figure of before and after: those with priors, and then the other fitted ones."""
-    free = [name for name, each in shared(entry).items() if each["verdict"] not in ("fixed", "tied")]
+    free = [name for name, estimate in shared(entry).items() if estimate["verdict"] not in ("fixed", "tied")]
     return sorted(free, key=lambda name: "prior" not in entry["parameters"][name])
 
 
 def priors_figure(entry: FitRecord) -> Figure:
     """Each parameter's prior, and its posterior, or failing that the law that its error implies."""
-    names, posterior = believed(entry)[:MOST_PANELS], entry.get("posterior")
+    names = believed(entry)[:MOST_PANELS]
+    posterior = entry.get("posterior")
     caution = _UNMIXED if posterior and not posterior["mixed"] else ""
     figure, panels = style.panels(len(names), synthetic=synthetic(entry), height=1.55, caution=caution)
     for axes, name in zip(panels, names, strict=True):
-        each, draws = entry["parameters"][name], posterior["samples"].get(name) if posterior else None
-        prior = _Bell.of_prior(each["prior"]) if "prior" in each else None
-        after = style.finite(numbers(draws)) if draws else _Bell.of_estimate(each)
+        estimate = entry["parameters"][name]
+        draws = posterior["samples"].get(name) if posterior else None
+        prior = _Bell.of_prior(estimate["prior"]) if "prior" in estimate else None
+        after = style.finite(numbers(draws)) if draws else _Bell.of_estimate(estimate)
         bells = [bell for bell in (prior, after) if isinstance(bell, _Bell)]
         known = [bell.reach(3) for bell in bells] + ([after] if isinstance(after, np.ndarray) else [])
-        values, log = style.finite(numbers([each["value"]]), *known), bool(bells and bells[0].log)
+        values = style.finite(numbers([estimate["value"]]), *known)
+        log = bool(bells and bells[0].log)
         _before_and_after(axes, _ends(values[values > 0] if log else values, log), log, prior, after)
-        axes.axvline(each["value"], color=style.INK, linewidth=1)
-        share = each.get("prior_share")
-        words = ["no prior"] * (prior is None) + (
-            [] if share is None else [f"priors' share {100 * share:.0f} %"]
-        )
+        axes.axvline(estimate["value"], color=style.INK, linewidth=1)
+        share = estimate.get("prior_share")
+        words = [] if prior else ["no prior"]
+        if share is not None:
+            words.append(f"priors' share {100 * share:.0f} %")
         axes.set_title(", ".join(words))
-        style.name_small(axes, Plot.of(entry["plot"]).label(Quantity(name, each["unit"] or None)))
+        style.name_small(axes, Plot.of(entry["plot"]).label(Quantity(name, estimate["unit"] or None)))
     keys = [(style.line_key(**_PRIOR), "before"), (style.area_key(style.BLUE, 0.55), "after")]
     keys.append((style.line_key(color=style.INK, linewidth=1), "fitted value"))
     style.legend(panels[1 if len(panels) == 4 else min(len(panels), 3) - 1], keys)
@@ -109,13 +114,15 @@ def priors_figure(entry: FitRecord) -> Figure:
 def corner_figure(content: PosteriorRecord) -> Figure:
     """The draws of each pair of parameters, and on the diagonal those of each one, under its prior."""
     names = list(content["samples"])[:MOST_CORNER]
-    count, plot = len(names), Plot.of(content)
+    count = len(names)
+    plot = Plot.of(content)
     side = min(style.WIDTH, max(4.2 if content["mixed"] else 5.6, 1.0 + 1.5 * count))
     figure = style.sheet(
-        side, synthetic=synthetic(content), width=side, caution=_UNMIXED * (not content["mixed"])
+        side, synthetic=synthetic(content), width=side, caution="" if content["mixed"] else _UNMIXED
     )
     grid = figure.add_gridspec(count, count, wspace=0, hspace=0)
-    marginals, draws = content["parameters"], {name: numbers(content["samples"][name]) for name in names}
+    marginals = content["parameters"]
+    draws = {name: numbers(content["samples"][name]) for name in names}
     logs = {name: marginals[name]["scale"] == "log" and style.wide(draws[name], 5) for name in names}
     ends = {name: _ends(style.finite(draws[name]), logs[name]) for name in names}
     labels = {name: plot.label(Quantity(name, marginals[name]["unit"] or None)) for name in names}

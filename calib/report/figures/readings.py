@@ -99,7 +99,7 @@ class Readings:
     @cached_property
     def xscale(self) -> Scale:
         scale = self.plot.across(
-            self.series["x"]["log"], numbers([x for each in self.sets for x in each["x"]])
+            self.series["x"]["log"], numbers([x for points in self.sets for x in points["x"]])
         )
         # On a log axis, a line that was stored in even steps would cross whole decades as one chord.
         asked = self.plot.xscale or self.series["x"]["log"]
@@ -107,17 +107,17 @@ class Readings:
 
     @cached_property
     def yscale(self) -> Scale:
-        observed = numbers([value for each in self.sets for value in each["observed"]])
-        predicted = numbers([value for each in self.sets for value in each["predicted"]])
+        observed = numbers([value for points in self.sets for value in points["observed"]])
+        predicted = numbers([value for points in self.sets for value in points["predicted"]])
         return self.plot.up(self.output.quantity.log or self.output.residual == "log", observed, predicted)
 
 
 def readings_of(entry: FitRecord) -> list[Readings]:
     """The readings of each output that was scored."""
-    found = series_of(entry)
     every = []
-    for output, series in found:
-        axis, plot = series["x"], Plot.of(entry["plot"])
+    for output, series in series_of(entry):
+        axis = series["x"]
+        plot = Plot.of(entry["plot"])
         known = quantity(entry, axis["name"])
         x = replace(known, unit=axis["unit"] or known.unit)
         if known.open and known.column:

@@ -82,8 +82,9 @@ def validation_figure(content: ValidationRecord) -> Figure:
 def comparison_figure(content: ComparisonRecord) -> Figure:
     """Each variant's errors in each output, best first, after the AICc or the score that ranks them."""
     entries = [content["fits"][name] for name in content["ranking"]]
-    outputs, validations = outputs_of(entries[0]), [entry.get("validation") for entry in entries]
-    scores = numbers([each and own_score(each) for each in validations])
+    outputs = outputs_of(entries[0])
+    validations = [entry.get("validation") for entry in entries]
+    scores = numbers([held and own_score(held) for held in validations])
     ranked = content["ranked_by"] == "aicc" or bool(np.isfinite(scores).any())
     figure = style.sheet(1.3 + 0.3 * len(entries), synthetic=synthetic(content))
     every = figure.subplots(1, len(outputs) + ranked, sharey=True, squeeze=False)[0]
@@ -96,7 +97,8 @@ def comparison_figure(content: ComparisonRecord) -> Figure:
     for axes, output in zip(every[ranked:], outputs, strict=True):
         keys = _errors(axes, entries, output)
         name = Plot.of(entries[0]["plot"]).label(replace(output.quantity, unit=None))
-        axes.set_xlabel(f"{name}\n" * (len(outputs) > 1) + axes.get_xlabel())
+        if len(outputs) > 1:
+            axes.set_xlabel(f"{name}\n{axes.get_xlabel()}")
     if len(keys) > 1:
         style.legend(every[0], keys, **_ABOVE)
         # The legend may run on over the next panel, so an empty title holds its room in the layout.
@@ -104,21 +106,27 @@ def comparison_figure(content: ComparisonRecord) -> Figure:
         if legend := every[0].get_legend():
             legend.set_in_layout(False)
     names = [
-        name + " (folds failed)" * bool(each and not each["complete"])
-        for name, each in zip(content["ranking"], validations, strict=True)
+        f"{name} (folds failed)" if held and not held["complete"] else name
+        for name, held in zip(content["ranking"], validations, strict=True)
     ]
     style.name_rows(every[0], names, 36)
-    for each in every:
-        each.hlines(rows, 0, 1, transform=each.get_yaxis_transform(), color="0.91", linewidth=0.6, zorder=0)
-        ticks.at_most(each.xaxis, 3 if len(every) > 2 else 6)
+    for axes in every:
+        axes.hlines(rows, 0, 1, transform=axes.get_yaxis_transform(), color="0.91", linewidth=0.6, zorder=0)
+        ticks.at_most(axes.xaxis, 3 if len(every) > 2 else 6)
     return style.finish(figure)
 
 
 def _errors(axes: Axes, entries: list[FitRecord], output: Output) -> list[tuple[Artist, str]]:
     """Draw one output's errors for each variant, and return the legend's keys to them."""
-    own = [next((each for each in outputs_of(entry) if each.name == output.name), None) for entry in entries]
-    fitted, rows = numbers([each and each.fitted["rmse"] for each in own]), np.arange(len(entries))
-    pooled = numbers([each.held_out["rmse"] if each and each.held_out else None for each in own])
+    by_variant = [
+        next((scored for scored in outputs_of(entry) if scored.name == output.name), None)
+        for entry in entries
+    ]
+    fitted = numbers([scored and scored.fitted["rmse"] for scored in by_variant])
+    rows = np.arange(len(entries))
+    pooled = numbers(
+        [scored.held_out["rmse"] if scored and scored.held_out else None for scored in by_variant]
+    )
     folds = [
         (_fold_error(fold, output.name), row)
         for row, entry in enumerate(entries)
@@ -218,8 +226,9 @@ def _shares(axes: Axes, observed: Array, predicted: Array, manner: Json) -> Arti
     """The share of ones among tests of like chance, with Wilson's 95 % interval."""
     known = np.isfinite(predicted)
     _, bins = np.unique(np.digitize(predicted[known], _CHANCE_EDGES), return_inverse=True)
-    count, z = np.bincount(bins), 1.96
-    chance, share = (np.bincount(bins, each[known]) / count for each in (predicted, observed))
+    count = np.bincount(bins)
+    z = 1.96
+    chance, share = (np.bincount(bins, values[known]) / count for values in (predicted, observed))
     centre = (count * share + z**2 / 2) / (count + z**2)
     reach = z * np.sqrt(count * share * (1 - share) + z**2 / 4) / (count + z**2)
     axes.vlines(chance, centre - reach, centre + reach, color=manner["color"], linewidth=0.9, alpha=0.6)
@@ -236,10 +245,11 @@ def _folds(axes: Axes, validation: ValidationRecord, output: _Compared) -> None:
     else:
         axes.barh(range(len(folds)), np.nan_to_num(errors), height=0.55, color=style.VERMILION, alpha=0.55)
         style.name_rows(
-            axes, [fold["name"] + " (failed)" * (fold["status"] == "failed") for fold in folds], 20
+            axes, [f"{fold['name']} (failed)" if "error" in fold else fold["name"] for fold in folds], 20
         )
         axes.set(
-            xlabel=words, ylabel=label(validation["by"] or "", None) * (validation["scheme"] == "groups")
+            xlabel=words,
+            ylabel=label(validation["by"] or "", None) if validation["scheme"] == "groups" else "",
         )
         ticks.at_most(axes.xaxis, 5)
     if output.held_out and output.held_out["rmse"] is not None:

@@ -52,7 +52,7 @@ def per_page(entry: FitRecord) -> int:
 
 
 def pages(entry: FitRecord) -> int:
-    drawn = any(each["series"] for each in entry.get("each", {}).values())
+    drawn = any(fit["series"] for fit in entry.get("each", {}).values())
     return math.ceil(len(entry["each"]) / per_page(entry)) if drawn else 0
 
 
@@ -83,11 +83,13 @@ def by_group_figure(entry: FitRecord, readings: Readings) -> Figure:
         labels = np.array(points["group"], dtype=object)
         for label in dict.fromkeys(points["group"]):
             rows = labels == label
-            own = cast("PointsRecord", {key: np.array(points[key])[rows] for key in _DRAWN})
+            members = cast("PointsRecord", {key: np.array(points[key])[rows] for key in _DRAWN})
             error = float(np.sqrt(np.mean(numbers(points["residual"])[rows] ** 2)))
-            curves = [each for each in readings.curves if each["group"] == label]
-            ranked.append((error, _Panel(f"{label}: RMSE {_short(error, 2)}", note, readings, own, curves)))
-    panels = [panel for _, panel in sorted(ranked, key=lambda each: -each[0])][:MOST_SMALL_PANELS]
+            curves = [curve for curve in readings.curves if curve["group"] == label]
+            ranked.append(
+                (error, _Panel(f"{label}: RMSE {_short(error, 2)}", note, readings, members, curves))
+            )
+    panels = [panel for _, panel in sorted(ranked, key=lambda pair: -pair[0])][:MOST_SMALL_PANELS]
     return _sheet(panels, [readings], _columns(1, len(panels)), synthetic(entry))
 
 
@@ -95,11 +97,14 @@ def _sheet(panels: Sequence[_Panel | None], every: list[Readings], columns: int,
     """Each panel has its own ranges, with the least and the greatest reading marked."""
     from matplotlib.collections import LineCollection
 
-    rows, wide = math.ceil(len(panels) / columns), (style.WIDTH - 0.3) / columns
+    rows = math.ceil(len(panels) / columns)
+    wide = (style.WIDTH - 0.3) / columns
     high = 0.35 + 0.58 * wide if columns > 2 else 2.0
     figure = style.sheet(rows * high + 0.55, synthetic=mark)
     axes = _canvas(figure, every)
-    borders, lines, points = [], [], []
+    borders = []
+    lines = []
+    points = []
     for number, panel in enumerate(panels):
         row, column = divmod(number, columns)
         frame = _Frame(0.62 + column * wide, 0.42 + (rows - 1 - row) * high, wide - 0.42, high - 0.44)
@@ -134,24 +139,28 @@ def _columns(outputs: int, panels: int) -> int:
 def _canvas(figure: Figure, every: list[Readings]) -> Axes:
     """Axes that cover the sheet and are measured in inches, with the labels that all panels share."""
     figure.set_layout_engine(None)
-    axes, (width, height) = figure.add_axes((0, 0, 1, 1)), figure.get_size_inches()
+    axes = figure.add_axes((0, 0, 1, 1))
+    width, height = figure.get_size_inches()
     axes.set(xlim=(0, width), ylim=(0, height))
     axes.set_axis_off()
 
     def shared(labelled: list[tuple[str, Scale]]) -> str:
         return "; ".join(
-            dict.fromkeys(words + ", log scale" * (scale.name != "linear") for words, scale in labelled)
+            dict.fromkeys(
+                words if scale.name == "linear" else f"{words}, log scale" for words, scale in labelled
+            )
         )
 
-    across = shared([(each.plot.label(each.x), each.xscale) for each in every])
-    up = shared([(each.plot.label(each.output.quantity), each.yscale) for each in every])
+    across = shared([(readings.plot.label(readings.x), readings.xscale) for readings in every])
+    up = shared([(readings.plot.label(readings.output.quantity), readings.yscale) for readings in every])
     style.write(axes, width / 2, 0.05, across, 9.5, ha="center", va="bottom")
     style.write(axes, 0.05, height / 2, up, 9.5, rotation=90, ha="left", va="center")
     return axes
 
 
 def _title(axes: Axes, frame: _Frame, title: str, reasons: str) -> None:
-    top, letters = frame.bottom + frame.height, int(17 * frame.width) + 6
+    top = frame.bottom + frame.height
+    letters = int(17 * frame.width) + 6
     style.write(axes, frame.left - 0.3, top + 0.15, literal(title, letters), 7, weight="bold")
     if reasons:
         short = reasons if len(reasons) <= letters + 3 else reasons[: letters + 2] + "…"

@@ -65,7 +65,8 @@ def sheet(height: float, *, synthetic: bool, width: float = WIDTH, caution: str 
         figsize=(width, height), layout=ConstrainedLayoutEngine(wspace=0.05, hspace=0.05, rect=(0, 0, 1, top))
     )
     figure.top = top
-    for words, x, side in ((caution, 0.008, "left"), ("Synthetic data" * synthetic, 0.992, "right")):
+    mark = "Synthetic data" if synthetic else ""
+    for words, x, side in ((caution, 0.008, "left"), (mark, 0.992, "right")):
         if words:
             figure.text(x, 1 - 0.05 / height, words, ha=side, va="top", size=9, color=WARNING, weight="bold")
     return figure
@@ -76,7 +77,8 @@ def panels(
 ) -> tuple[Figure, list[Axes]]:
     """Small panels, three to a row."""
     columns = 2 if count == 4 else min(count, 3)
-    rows, width = math.ceil(count / columns), 4.0 if count == 1 and not caution else WIDTH
+    rows = math.ceil(count / columns)
+    width = 4.0 if count == 1 and not caution else WIDTH
     figure = sheet(0.4 + height * rows, synthetic=synthetic, width=width, caution=caution)
     grid = figure.add_gridspec(rows, columns)
     return figure, [figure.add_subplot(grid[number]) for number in range(count)]
@@ -186,7 +188,8 @@ def name_rows(axes: Axes, names: Sequence[str], most: int = 28) -> None:
 
 def histogram(axes: Axes, values: Array, *, log: bool = False) -> None:
     known = np.log(finite(values)) if log else finite(values)
-    low, high = known.min(), known.max()
+    low = known.min()
+    high = known.max()
     # Values that differ only by rounding cannot fill bins of their own.
     reach = 0 if high - low > 1e-9 * abs(high) else 0.01 * abs(high) or 1
     counts, edges = np.histogram(known, 25, (low - reach, high + reach))
@@ -220,7 +223,7 @@ def numbers(values: Any) -> Array:
 
 
 def finite(*values: Array) -> Array:
-    return np.concatenate([each[np.isfinite(each)] for each in values])
+    return np.concatenate([array[np.isfinite(array)] for array in values])
 
 
 def scale(log: bool, *values: Array) -> str:
@@ -239,7 +242,8 @@ def figure_bytes(figure: Figure, kind: str, *, dpi: int = 300) -> bytes:
     """A figure as "png", "svg" or "pdf", with no date or random id in it. Text stays text."""
     from matplotlib import rc_context
 
-    buffer, metadata = io.BytesIO(), _UNDATED[one_of("figure format", kind, _UNDATED)]
+    buffer = io.BytesIO()
+    metadata = _UNDATED[one_of("figure format", kind, _UNDATED)]
     # Matplotlib takes these from its settings only, and they are put back afterwards.
     with rc_context({"svg.hashsalt": "calib", "svg.fonttype": "none", "pdf.fonttype": 42}):
         figure.savefig(buffer, format=kind, dpi=dpi, metadata=metadata)

@@ -39,7 +39,9 @@ class _Grid:
     """
 
     def __init__(self, content: SweepRecord, plot: Plot | None) -> None:
-        self.content, self.inputs, self.plot = content, content["inputs"], plot or Plot()
+        self.content = content
+        self.inputs = content["inputs"]
+        self.plot = plot or Plot()
         self.table = {name: numbers(values) for name, values in content["table"].items()}
         varied = [name for name, axis in self.inputs.items() if axis["varied"]]
         gridded = [name for name in varied if self.inputs[name]["grid"]]
@@ -48,7 +50,8 @@ class _Grid:
             gridded, key=lambda name: (name != content["least_over"], -len(set(self.table[name])))
         )
         # Without a grid the cases are all that there is to draw, and no line joins them.
-        self.joined, self.main = bool(gridded), (ranked or self.cases or [*self.inputs, ""])[0]
+        self.joined = bool(gridded)
+        self.main = (ranked or self.cases or [*self.inputs, ""])[0]
         self.along = [name for name in gridded if name in ranked[:2]] or [self.main]
         panelled = (self.cases or ranked[2:3]) if gridded else []
         self.panels = self.settings(panelled, most=3)
@@ -56,10 +59,10 @@ class _Grid:
 
     def settings(self, names: Sequence[str], most: int) -> list[Setting]:
         """The values that these inputs take together: all of them, or a few evenly spaced."""
-        found = list(dict.fromkeys(zip(*(self.table[name] for name in names), strict=True))) or [()]
-        count = len(found) if len(found) <= most else min(most, 4)
-        picked = np.linspace(0, len(found) - 1, count).round().astype(int)
-        return [dict(zip(names, found[each], strict=True)) for each in picked]
+        taken = list(dict.fromkeys(zip(*(self.table[name] for name in names), strict=True))) or [()]
+        count = len(taken) if len(taken) <= most else min(most, 4)
+        picked = np.linspace(0, len(taken) - 1, count).round().astype(int)
+        return [dict(zip(names, taken[place], strict=True)) for place in picked]
 
     def middle(self, names: Sequence[str]) -> Setting:
         levels = {name: np.unique(self.table[name]) for name in names}
@@ -93,7 +96,7 @@ class _Grid:
     def name_output(self, axes: Axes, *columns: str) -> None:
         name = self.content["model"]["output"]
         column = self.content["model"]["columns"][name]
-        self.plot.up(column["log"], *(self.table[each] for each in columns)).apply(axes, "y")
+        self.plot.up(column["log"], *(self.table[key] for key in columns)).apply(axes, "y")
         axes.set_ylabel(self.plot.label(Quantity(name, column["unit"] or None)))
 
     def manner(self, number: int, points: int) -> Json:
@@ -128,26 +131,29 @@ def sweep_figure(content: SweepRecord, plot: Plot | None = None) -> Figure:
 
 def other_outputs(content: SweepRecord) -> dict[str, SweepRecord]:
     """For each further output of the model, the sweep as if it were of that output alone."""
-    found = {}
+    sweeps = {}
     for name in content["model"]["outputs"]:
         if name in content["table"]:
-            found[name] = own = content.copy()
-            own["model"] = content["model"].copy()
-            own["model"]["output"], own["least"] = name, []
-            own["table"] = {key: content["table"][key] for key in content["inputs"]} | {
+            sweeps[name] = alone = content.copy()
+            alone["model"] = content["model"].copy()
+            alone["model"]["output"] = name
+            alone["least"] = []
+            alone["table"] = {key: content["table"][key] for key in content["inputs"]} | {
                 "predicted": content["table"][name]
             }
-    return found
+    return sweeps
 
 
 def parts_figure(content: SweepRecord, plot: Plot | None = None) -> Figure:
     """The prediction and its named parts along one input, with the others at their middle values."""
-    grid, columns = _Grid(content, plot), ["predicted", *content["parts"]]
+    grid = _Grid(content, plot)
+    columns = ["predicted", *content["parts"]]
     held = grid.middle([name for name in grid.along if name != grid.main]) | grid.held
     figure = style.sheet(3.5, synthetic=synthetic(content))
     row = figure.subplots(1, len(grid.panels), sharey=True, squeeze=False)[0]
     for axes, panel in zip(row, grid.panels, strict=True):
-        line, keys = grid.line(grid.main, panel | held), []
+        line = grid.line(grid.main, panel | held)
+        keys = []
         for number, name in enumerate(columns):
             manner = grid.manner(number - 1, len(line[name])) | ({} if number else {"color": style.INK})
             if grid.joined:
@@ -163,7 +169,8 @@ def parts_figure(content: SweepRecord, plot: Plot | None = None) -> Figure:
 
 def least_figure(content: SweepRecord, plot: Plot | None = None) -> Figure:
     """Where the prediction is least, against the other input, with a line for each case."""
-    grid, over = _Grid(content, plot), content["least_over"] or ""
+    grid = _Grid(content, plot)
+    over = content["least_over"] or ""
     others = [name for name in grid.along if name != over]
     x = (others or grid.cases)[0]
     settings = grid.settings(list(grid.panels[0]), most=6) if others else [{}]
@@ -173,9 +180,9 @@ def least_figure(content: SweepRecord, plot: Plot | None = None) -> Figure:
     edges = []
     for number, setting in enumerate(settings):
         rows = sorted(_least(content, setting | grid.held), key=lambda row: row[x])
-        along, found = numbers([(row[x], row[over]) for row in rows]).T
+        along, least = numbers([(row[x], row[over]) for row in rows]).T
         manner: Json = grid.manner(number, len(rows)) | ({} if others else {"linestyle": "", "markevery": 1})
-        line = axes.plot(along, found, **manner)[0]
+        line = axes.plot(along, least, **manner)[0]
         keys += [(line, words) for words in grid.words(setting)[:1]]
         edges += [(row[x], row[over]) for row in rows if row["at_edge"]]
     if edges:
@@ -212,7 +219,9 @@ def _lines(
             if not row["at_edge"] and row[x] is not None:
                 axes.plot(row[x], row["predicted"], color=manner["color"], **_LEAST)
                 marked = True
-    return keys + [(style.line_key(color="white", **_LEAST), "least")] * marked
+    if marked:
+        keys.append((style.line_key(color="white", **_LEAST), "least"))
+    return keys
 
 
 def _least(content: SweepRecord, setting: Setting) -> list[Json]:

@@ -29,7 +29,8 @@ def space_and_format(axis: Axis) -> None:
         axis.set_tick_params(length=0)
     elif axis.get_scale() == "log":
         powers = np.log10(axis.get_view_interval())
-        decades, plain = float(np.ptp(powers)), min(powers) > -4 and max(powers) < 6
+        decades = float(np.ptp(powers))
+        plain = min(powers) > -4 and max(powers) < 6
         # Powers of ten are too wide to stand three to a decade side by side.
         steps = (1,) if decades > 2.4 else (1, 2, 5) if plain or axis is axis.axes.yaxis else (1, 3)
         even = ticker.MaxNLocator(5, steps=[1, 2, 5, 10])

@@ -136,7 +136,7 @@ def _lead(lead: LeadRecord | None, brief: bool) -> Row:
 
 
 def _facts(entry: FitRecord) -> Row:
-    notes = [f"fitted with {own}"] if (own := own_values(entry)) else []
+    notes = [f"fitted with {values}"] if (values := own_values(entry)) else []
     if "validation" in entry and not entry["validation"]["complete"]:
         notes.append("some folds failed")
     return {
