@@ -1,7 +1,7 @@
 """A model's equation as MathML, which browsers set without a script or a download.
 
 An equation is written as text, with words around its relations: "k = c · d², where d is in mm". Each run
-that parses as a relation is set as mathematics, and all else stays as it was written.
+that parses as a relation or a product is set as mathematics, and all else stays as it was written.
 """
 
 import re
@@ -59,16 +59,20 @@ class _Parser:
 
     def __init__(self, text: str, start: int) -> None:
         self.text = text
+        self.start = start
         self.place = start
-        if text[start].isspace():
-            self.place = len(text)
 
     def relation(self) -> list[str]:
-        pieces = self._sum()
-        if self._peek("sign") not in ("=", "≤", "≥"):
+        if self._peek("space"):
             raise _NotMathematics
+        pieces = self._sum()
+        related = False
         while sign := self._take("=", "≤", "≥"):
             pieces += [_operator(sign), *self._sum()]
+            related = True
+        # Words with a hyphen or a slash would pass for a difference or a fraction.
+        if not (related or set(self.text[self.start : self.place]) & set("·^")):
+            raise _NotMathematics
         return pieces
 
     def _sum(self) -> list[str]:
@@ -81,7 +85,8 @@ class _Parser:
         pieces = [self._power()]
         while True:
             spaced = self._peek("space")
-            sign = self._take("·", "*", ":", "/")
+            # A colon with no space before it ends a phrase.
+            sign = self._take("·", "*", "/", *([":"] if spaced else []))
             if sign == "/":
                 # "a · b / c" puts all that went before over c, and "a · b/c" only b.
                 start = 0 if spaced else -1

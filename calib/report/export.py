@@ -51,7 +51,7 @@ def _tables(result: ResultRecord) -> list[Issued]:
 def _issued(table: Table, name: str) -> Issued:
     """An interval takes two columns, and so does a value with its error."""
     headings, rows = table.shown()
-    header = []
+    header: list[str] = []
     columns = []
     for heading, cells in zip(headings, zip(*rows, strict=True), strict=True):
         pairs = [cell.numbers() if isinstance(cell, Span | WithError) else [cell, None] for cell in cells]

@@ -114,7 +114,13 @@ def _pooled(entry: FitRecord) -> dict[str, SeriesRecord]:
     pooled: Json = {}
     for label, specimen in entry["each"].items():
         for output, series in specimen["series"].items():
-            empty = {"by": entry["group"], "rows": 0, "curves": [], "misfits": [], "points": {"inputs": {}}}
+            empty: Json = {
+                "by": entry["group"],
+                "rows": 0,
+                "curves": [],
+                "misfits": [],
+                "points": {"inputs": {}},
+            }
             whole = pooled.setdefault(output, {**series, **empty})
             whole["rows"] += series["rows"]
             points: Json = {**series["points"], "group": [label] * len(series["points"]["row"])}

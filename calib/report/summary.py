@@ -51,7 +51,10 @@ def result_summary(result: ResultRecord, *, brief: bool = False) -> Groups:
         groups.append(_sweep(result["sweep"], brief))
     if brief:
         unnamed = [replace(item, common=True, alike=[]) for item in leading]
-        closing = [_assumed(listed(unnamed, "assumption", remedies=False), result), Paragraph(_FOOTER)]
+        closing: list[Block] = [
+            _assumed(listed(unnamed, "assumption", remedies=False), result),
+            Paragraph(_FOOTER),
+        ]
         return [[*opening, _by_code(leading, lesser)], *groups, closing]
     return [
         opening,

@@ -72,8 +72,8 @@ def test_each_test_has_its_misfit_whether_fitted_or_held_out():
 class Spring(calib.Model):
     name = "spring"
     output = "force"
-    columns = {"stretch": calib.Column("m"), "force": calib.Column("kN")}  # noqa: RUF012
-    parameters = {"k": calib.Parameter(1)}  # noqa: RUF012
+    columns = {"stretch": calib.Column("m"), "force": calib.Column("kN")}
+    parameters = {"k": calib.Parameter(1)}
 
     def evaluate(self, inputs, values):
         return values["k"] * inputs["stretch"]

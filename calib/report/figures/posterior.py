@@ -52,7 +52,7 @@ class _Bell:
         """The law that its error implies on its own scale, which a lopsided interval gives away."""
         value = estimate["value"]
         error = estimate["stderr"]
-        low, high = estimate["interval"] or (0, 0)
+        low, high = numbers(estimate["interval"] or (0, 0))
         if not error:
             return None
         log = value > 0 and (estimate.get("scale") == "log" or math.isclose(low * high, value**2))

@@ -74,7 +74,7 @@ def profile(content: ProfileRecord) -> Table:
         reaches = [abs(end - trace["value"]) for end in trace["interval"] if end is not None]
         error = min(reaches) / 2 if reaches else None
         low, high = (why or "" for why in trace["open"])
-        estimate = [Number(trace["value"], 5, error), Span(trace["interval"], error)]
+        estimate: list[Cell] = [Number(trace["value"], 5, error), Span(trace["interval"], error)]
         rows.append([name, *estimate, trace["unit"], low, high, _open(low, high)])
     header = (PARAMETER, VALUE, INTERVAL, UNIT, Column("", "open_low"), Column("", "open_high"), "note")
     return Table("Profile likelihood", header, rows, name="profile")

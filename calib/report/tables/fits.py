@@ -159,7 +159,7 @@ def rows_used(entry: FitRecord) -> Iterator[Table]:
     for number, (output, series) in enumerate(every, 1):
         held = series["held_out"]
         axis = series["x"]
-        rows = []
+        rows: list[list[Cell]] = []
         for points, use in ((series["points"], "fitted"), (held, "held out")):
             if not points:
                 continue
@@ -178,7 +178,7 @@ def rows_used(entry: FitRecord) -> Iterator[Table]:
             )
             for index in range(len(points["row"])):
                 cells = [_input(values[index]) for values in inputs.values()]
-                label = [count(points["row"][index]), points["group"][index]]
+                label: list[Cell] = [count(points["row"][index]), points["group"][index]]
                 rows.append([*label, *cells, *_reading(points, index), use if held else ""])
         title = f"The readings of {output.quantity.shown}, with {output.scale}"
         if (stored := len(series["points"]["row"])) < series["rows"]:
