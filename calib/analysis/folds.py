@@ -79,7 +79,8 @@ class Plan(ValidateSection):
 
     def split(self, problem: Problem, seed: int) -> Split:
         with located("validate"):
-            keys, column, scope = Keys(problem.data, {}), problem.group, ()
+            keys, column = Keys(problem.data, {}), problem.group
+            scope: tuple[str, ...] = ()
             if self.by is not None:
                 column = keys.column("by", self.by)
             elif not column and not any(parameter.per_group for parameter in problem.parameters.values()):

@@ -88,11 +88,11 @@ def _held_out_lead(ahead: ValidationRecord, behind: ValidationRecord, aicc: floa
     (ours, shares), (theirs, _) = (_log_scores(folds) for folds in zip(*pairs, strict=True))
     # Variants that differ only by rounding are level.
     ratios = np.where(np.abs(theirs - ours) < 1e-7, 0, theirs - ours)
-    record["mean"] = float(np.exp(ours[0]) * np.expm1(ratios[0]))
+    record["mean"] = mean = float(np.exp(ours[0]) * np.expm1(ratios[0]))
     if len(pairs) < 2:
         return record
     doubt = math.sqrt((1 - shares) @ (ratios[1:] - ratios[0]) ** 2)
-    record["stderr"] = doubt * (record["mean"] / float(ratios[0]) if ratios[0] else float(np.exp(ours[0])))
+    record["stderr"] = doubt * (mean / float(ratios[0]) if ratios[0] else float(np.exp(ours[0])))
     # Bell and McCaffrey's degrees of freedom for a mean of unequal folds. Equal ones give their number less
     # one.
     pulls = shares**2 / (1 - shares)

@@ -221,7 +221,7 @@ def _scores(problem: Problem, judge: Problem, predicted: Array, readings: Array)
 
 def _together(problem: Problem, by_output: Mapping[str, Json]) -> Json:
     found = list(by_output.values())
-    weights = [output.get("weight", output["n"]) for output in found]
+    weights: list[float] = [output.get("weight") or output["n"] for output in found]
     score = math.prod(
         output["score"] ** (own / sum(weights)) for output, own in zip(found, weights, strict=True)
     )

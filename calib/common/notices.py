@@ -101,7 +101,7 @@ class Meaning(NamedTuple):
 @cache
 def catalogue() -> dict[str, Meaning]:
     """Every code that the program itself gives. The files in ``codes`` have a table for each level."""
-    meanings = {}
+    meanings: dict[str, Meaning] = {}
     for path in sorted((Path(__file__).parent / "codes").glob("*.toml")):
         for level, codes in tomllib.loads(path.read_text(encoding="utf-8")).items():
             meanings |= {code: Meaning(cast(Level, level), text) for code, text in codes.items()}

@@ -77,7 +77,8 @@ def _without_latents(
         for name, own in objective.problem.parameters.items()
     }
     problem = objective.problem.with_exact_inputs().with_parameters(plain)
-    simpler, x = ProblemObjective(problem, first_likelihood(problem), objective.meter), space.start.copy()
+    simpler = ProblemObjective(problem, first_likelihood(problem), objective.meter)
+    x: Array = space.start.copy()
     if not problem.space.names:
         return x if np.isfinite(objective.evaluate(x[None]).cost[0]) else None
     with simpler.holding_back(len(space.sizes)):

@@ -299,7 +299,7 @@ def mean_covariance(patterns: list[tuple[Average, Array]]) -> Array:
     has."""
     logs = [(average.weights, _of_eigenvalues(np.log, covariances)) for average, covariances in patterns]
     total = sum(np.tensordot(weights, own, 1) for weights, own in logs) - sum(own[0] for _, own in logs[1:])
-    return _of_eigenvalues(np.exp, total)
+    return _of_eigenvalues(np.exp, np.asarray(total))
 
 
 def _of_eigenvalues(function: np.ufunc, matrices: Array) -> Array:

@@ -128,7 +128,8 @@ def verdict_notices(estimates: Estimates) -> Iterator[Notice]:
     if fixed := list(dict.fromkeys(other for others in given.values() for other in others)):
         yield Notice(
             "given-fixed",
-            f"The data fix {listing(filter(given.get, given))} only in combination with the fixed "
+            f"The data fix {listing(name for name in given if given[name])} only in combination with the "
+            "fixed "
             f"{listing(fixed)}, as they would a product. Other fixed values would fit as well and give other "
             "answers, so these are only as good as the values fixed.",
             "Quote them together, or give priors in place of fixing.",

@@ -63,7 +63,8 @@ def _understated_sigmas(uncertainty: Uncertainty) -> Iterator[Notice]:
 
 def _missed_shape(uncertainty: Uncertainty) -> Iterator[Notice]:
     """Residuals that keep their sign over much of each curve, and not because the specimens differ."""
-    outputs, along = [], {}
+    outputs = []
+    along: dict[str, None] = {}
     for noise, dependence in zip(uncertainty.likelihood.noises, uncertainty.dependences, strict=True):
         if dependence and dependence.correlation and dependence.misses_shape and not uncertainty.by_groups:
             outputs.append(noise.output)

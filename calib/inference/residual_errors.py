@@ -155,7 +155,8 @@ def deviance_gain(plain: Linearised, basis: Loadings, found: list[Dependence | N
 
     step = np.append(np.zeros(basis.shared.shape[1]), 1)
     for _ in range(5):
-        total = sum(own * (count / (step @ own @ step) if is_free else 1) for own, count, is_free in products)
+        weighted = [own * count / (step @ own @ step) if is_free else own for own, count, is_free in products]
+        total = np.sum(weighted, axis=0)
         step[:-1] = -np.linalg.lstsq(total[:-1, :-1], total[:-1, -1])[0]
     after += sum(_misfit(float(step @ own @ step), count, is_free) for own, count, is_free in products)
     return max(before - after, 0)

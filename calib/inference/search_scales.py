@@ -40,9 +40,8 @@ class NoiseScale:
             least = typical + math.log(self._least())
             self.coordinates.append(Coordinate(max(typical, least), least, least + 100, unit))
         for unknown in noise.unknowns:
-            start, low, high = map(
-                unknown.to_search, (noise.estimates[unknown.name], unknown.low, unknown.high)
-            )
+            values = float(noise.estimates[unknown.name]), unknown.low, unknown.high
+            start, low, high = map(unknown.to_search, values)
             self.coordinates.append(Coordinate(start, low, high, unit))
 
     def at(self, values: Array) -> Noise:

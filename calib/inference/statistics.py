@@ -29,7 +29,9 @@ def statistics_of(
     rank, spent = _rank(problem, uncertainty)
     deviance = _deviance(likelihood, solution, uncertainty)
     densities = sum(noise.counts.sum() for noise in likelihood.noises)
-    has_likelihood = deviance is not None and problem.loss == "squares"
+    log_likelihood = None
+    if deviance is not None and problem.loss == "squares":
+        log_likelihood = -(deviance + densities * math.log(2 * math.pi)) / 2
     record: Json = {
         "n": likelihood.readings,
         "censored": sum(np.count_nonzero(response.sides) for response in problem.responses),
@@ -38,7 +40,7 @@ def statistics_of(
         "rss": squares[0] + inputs @ inputs * parts[0][0].sd ** 2 if len(parts) == 1 else None,
         **pooled(scored),
         "aicc": _aicc(likelihood, solution, uncertainty, spent),
-        "log_likelihood": -(deviance + densities * math.log(2 * math.pi)) / 2 if has_likelihood else None,
+        "log_likelihood": log_likelihood,
         "outputs": {
             noise.output: {
                 "n": len(noise),

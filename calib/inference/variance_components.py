@@ -118,7 +118,7 @@ class _Criterion:
         local, likelihood = self.local, self.local.likelihood
         noises = [NoiseScale(local, output) for output in range(len(likelihood.noises))]
         spreads = [SpreadScale(local, latent) for latent in likelihood.effects]
-        coordinates = [scale.coordinates for scale in (*noises, *spreads)]
+        coordinates = [scale.coordinates for scale in noises] + [scale.coordinates for scale in spreads]
         ends = np.cumsum([len(own) for own in coordinates])[:-1]
         start, low, high, unit = np.reshape([row for own in coordinates for row in own], (-1, 4)).T
 

@@ -105,7 +105,8 @@ class Likelihood:
         return np.column_stack([residuals, *latent, *(prior.residual(x)[0] for prior in self.priors)])
 
     def log_normaliser(self) -> Array | float:
-        return sum(term.log_normaliser() for term in (*self.noises, *self.latents))
+        of_noises = sum(noise.log_normaliser() for noise in self.noises)
+        return of_noises + sum(latent.log_normaliser() for latent in self.latents)
 
     def deviance(self, x: Array, predicted: Array, *, integrate_sds: bool = False) -> Array:
         """-2 ln L less the terms in ln 2π, with any scatter taken at these very predictions.

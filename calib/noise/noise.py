@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -56,7 +57,7 @@ class Noise:
         return (*self.scatter.unknowns, CORRELATION) if self.serial else self.scatter.unknowns
 
     @property
-    def estimates(self) -> dict[str, Array | float]:
+    def estimates(self) -> dict[str, Any]:
         return {unknown.name: self.shape.get(unknown.name, unknown.start) for unknown in self.unknowns}
 
     @property

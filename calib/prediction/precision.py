@@ -66,7 +66,7 @@ class Precision:
         shares = [1.0] * len(problem.responses)
         if covariance.sandwiches and (clusters := uncertainty.by_groups):
             moves, left, spare = clusters.own_curves()
-            between = np.linalg.qr(moves, mode="r").T / math.sqrt(clusters.count - 1)
+            between = np.asarray(np.linalg.qr(moves, mode="r")).T / math.sqrt(clusters.count - 1)
             for output, place in enumerate(problem.places):
                 shares[output] = min(
                     np.sum(left[place] ** 2) / np.sum(clusters.residuals[place] ** 2) / spare, 1
@@ -83,7 +83,7 @@ class Precision:
 
     @property
     def information(self) -> Information | None:
-        return self.covariance and self.covariance.information
+        return self.covariance.information if self.covariance else None
 
     @property
     def has_errors(self) -> bool:

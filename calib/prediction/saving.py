@@ -131,7 +131,7 @@ def _new_reading(model: Model, output: str, saved: NewReadingRecord) -> NewReadi
         math.nan if saved["sd"] is None else saved["sd"],
         saved["dof"] or math.inf,
         saved["sigma"],
-        saved["source"] and Source(**saved["source"]),
+        Source(**saved["source"]) if saved["source"] else None,
         one_of("scatter", saved["scatter"], SCATTERS),
         saved["shape"],
         Growth(*saved["growth"]),

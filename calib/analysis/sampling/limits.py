@@ -61,7 +61,7 @@ def refuse_endless(fit: Fit, density: Density, draws: Array) -> None:
     far = _FAR * fit.require_errors("A posterior").entries.reach
     # On a log scale the model could not be evaluated so far away.
     far = np.where(problem.space.log, np.minimum(far, 50), far)
-    endless = sides.any(axis=0)
+    endless = np.asarray(sides.any(axis=0))
     endless[entries] &= (
         np.quantile(np.abs(draws[:, : len(entries)] - x[entries]), 0.9, axis=0) > far[entries] / 2
     )
