@@ -25,7 +25,8 @@ def blurred_by_rounding(uncertainty: Uncertainty) -> Notice | None:
 
     Taking it for free would hold it still, and so make the other parameters' errors too small.
     """
-    local, information = uncertainty.local, uncertainty.information
+    local = uncertainty.local
+    information = uncertainty.information
     errors = local.entry_errors
     if not (errors > ROUNDED).any() or information.rank == len(errors):
         return None
@@ -52,7 +53,8 @@ def blurred_by_rounding(uncertainty: Uncertainty) -> Notice | None:
 
 def doubts_of_program(uncertainty: Uncertainty) -> Iterator[Notice]:
     """Choices of ours in running a program that move its predictions by more than the noise."""
-    problem, local = uncertainty.problem, uncertainty.local
+    problem = uncertainty.problem
+    local = uncertainty.local
     if not (isinstance(problem.model, WrittenProgram) and uncertainty.has_noise and uncertainty.at_optimum):
         return
 
@@ -71,7 +73,8 @@ def doubts_of_program(uncertainty: Uncertainty) -> Iterator[Notice]:
 
 def coarse_placeholders(estimates: Estimates) -> Iterator[Notice]:
     """A program never sees the digits that its template drops, so the fit cannot find them."""
-    model, places = estimates.problem.model, dict[str, None]()
+    model = estimates.problem.model
+    places: dict[str, None] = {}
     for placeholder in model.program.placeholders if isinstance(model, WrittenProgram) else ():
         for name, estimate in estimates.parameters.items():
             if placeholder.format and estimate.stderr and name.partition("[")[0] == placeholder.name:
@@ -90,5 +93,5 @@ def coarse_placeholders(estimates: Estimates) -> Iterator[Notice]:
 def _digits(values: Array) -> int | None:
     """The significant digits to which they were printed, if that still shows."""
     sample = values[:: len(values) // 200 + 1].tolist()
-    fits = (all(float(f"{each:.{digits}g}") == each for each in sample) for digits in range(1, 10))
+    fits = (all(float(f"{value:.{digits}g}") == value for value in sample) for digits in range(1, 10))
     return next((digits for digits, exact in enumerate(fits, 1) if exact), None)

@@ -70,7 +70,9 @@ class WrittenFunction(Written):
 
     def configured(self, parameters: Mapping[str, Parameter]) -> Declaration:
         return self.altered(
-            free={python_name(name) for name, parameter in parameters.items() if not parameter.fixed}
+            free={
+                python_name(name) for name, parameter in parameters.items() if parameter.free or parameter.tie
+            }
         )
 
     def radian_names(self) -> Collection[str]:

@@ -173,7 +173,9 @@ class WrittenProgram(Written):
     def _is_count(self, name: str) -> bool:
         if name not in self.columns:
             parameter = self.settings.get(name, Parameter())
-            return parameter.fixed and not parameter.unit and parameter.start.is_integer()
+            return (
+                parameter.fixed and not parameter.free and not parameter.unit and parameter.start.is_integer()
+            )
         return not self.columns[name].unit and bool(name == self.group or ID_NAME.match(name))
 
     def _value(self, name: str, cells: Any) -> "Value":
@@ -188,7 +190,7 @@ class WrittenProgram(Written):
     def _is_as_good_as_zero(self, name: str, value: float) -> bool:
         """A search that may pass through 0, or end there, takes steps beside it that a format drops."""
         parameter = self.settings.get(name)
-        if not parameter or parameter.fixed or parameter.scale == "log":
+        if not parameter or not (parameter.free or parameter.tie) or parameter.scale == "log":
             return False
         slight = abs(value) < _NEGLIGIBLE * (abs(parameter.start) or math.inf)
         dropped = (

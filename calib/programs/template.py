@@ -98,12 +98,6 @@ class Template:
                 form = (match[2] or b"").decode("ascii", "replace")
                 yield Placeholder(_decoded(match[1]).strip(), form.strip(), self.name, number)
 
-    def place(self, placeholder: Placeholder) -> str:
-        return placeholder.place
-
-    def rounding(self, placeholder: Placeholder, values: Iterable[float]) -> float:
-        return placeholder.rounding(values)
-
     def filled(self, values: Mapping[str, Value]) -> bytes:
         cells = (placeholder.written(values[placeholder.name]) for placeholder in self.placeholders())
         # Notepad's byte-order mark would hide the first keyword from the program.

@@ -7,11 +7,8 @@ from scipy.integrate import odeint, solve_ivp
 
 import calib
 from calib import InputError, Model
-from calib.data.dataset import as_dataset
-from calib.modelling.binding import bind
-from calib.modelling.origin import from_origin, origins_of
-from calib.problem.bound_model import BoundModel
 
+pytestmark = pytest.mark.filterwarnings("ignore::calib.CalibWarning")
 T = np.arange(0.0, 11)
 
 
@@ -35,14 +32,7 @@ def predicted(function, t, **keys):
     data = {"t": T, "y": function(T, 0.3)}
     problem = calib.Problem(Model.from_function(function, **keys), data, parameters={"k": {"start": 0.2}})
 
-    def predict(binding):
-        return BoundModel(binding, problem.space).predict(np.array([[0.3]]))[0]
-
-    binding = bind(problem.model, as_dataset({"t": t}), {}, observed=False)
-    binding = from_origin(
-        binding, np.zeros(len(t), int), origins_of(problem.binding, problem.bound.paths), predict
-    )
-    return binding.laid_out(predict(binding)[0])
+    return calib.fit(problem, driver="least-squares").predict({"t": t})
 
 
 @pytest.mark.parametrize("history", [None, True])
@@ -64,3 +54,16 @@ def test_a_way_from_the_origin_that_is_not_known_is_refused(function, t):
 
 def test_a_history_that_does_not_restart_is_left_alone():
     assert predicted(running_total, [4, 8]) == approx([1.5, 4.2])
+
+
+def test_a_saved_result_carries_each_test_from_the_origin(folder):
+    model = Model.from_function(by_odeint, history=True)
+    data = {
+        "test": np.repeat(["A", "B"], len(T)),
+        "t": [*T, *T],
+        "y": [*by_odeint(T, 0.3), *by_odeint(T, 0.1)],
+    }
+    problem = calib.Problem(model, data, group="test", parameters={"k": {"start": 0.2, "per_group": True}})
+    calib.fit(problem, driver="least-squares").save("fit.json")
+    bands = calib.load("fit.json").bands({"test": ["B", "A", "B"], "t": [4, 4, 8]}, model=model)
+    assert bands.predicted == approx(10 * np.exp([-0.4, -1.2, -0.8]), rel=1e-4)

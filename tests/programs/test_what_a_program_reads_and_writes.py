@@ -2,7 +2,6 @@
 
 import re
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +12,6 @@ from pytest import approx
 
 import calib
 from calib import InputError
-from calib.modelling.program_doubts import program_doubts
 from calib.programs.interpolation import interpolate, off_by_its_error
 from calib.programs.template import Template
 from support import codes
@@ -73,13 +71,13 @@ def test_the_point_takes_one_character_of_a_field():
 def test_only_counts_and_names_are_written_as_integers(program):
     decks = []
     model = program(
-        "{{a}} {{n}} {{n:.0f}} {{c}} {{test}} {{p_ref}} {{p_ref:d}}",
+        "{{a}} {{n}} {{n:.0f}} {{c}} {{batch}} {{p_ref}} {{p_ref:d}}",
         lambda deck: decks.append(deck) or line(1),
     )
-    data = {"t": [1, 2], "y": [1, 2], "test": [7, 7], "p_ref": [100, 100]}
+    data = {"t": [1, 2], "y": [1, 2], "batch": [7, 7], "p_ref": [100, 100]}
     parameters = {"a": {"start": 100}, "n": 20, "c": {"start": 5, "unit": "kPa", "fixed": True}}
     calib.fit(
-        calib.Problem(model, data, group="test", parameters=parameters), budget=1, driver="least-squares"
+        calib.Problem(model, data, group="batch", parameters=parameters), budget=1, driver="least-squares"
     )
     assert decks[0] == "100.0 20 20. 5.0 7 100.0 100"
 
@@ -175,19 +173,6 @@ def test_the_error_of_the_interpolation_is_estimated_within_a_factor_of_three(k)
     assert 1 / 3 < estimate.max() / error < 3
 
 
-def doubts(fit):
-    problem = fit.problem
-
-    def predict(model):
-        return type(problem.bound)(replace(problem.binding, model=model), problem.space).predict(
-            fit.solution.x[None]
-        )[0][0]
-
-    return [
-        each.code for each in program_doubts(problem.model, predict, fit.predicted, np.std(fit.residuals))
-    ]
-
-
 @pytest.mark.parametrize(
     ("step", "sd", "coarse"),
     [(10, 0, True), (10, 0.01, True), (10, 0.4, False), (0.7, 0, False), (2.5, 0.02, False)],
@@ -199,11 +184,24 @@ def test_no_value_is_determined_where_the_interpolation_errs_above_the_noise(pro
         )
 
     fit = fitted(program("{{k}}", solve), noisy(5 * (1 - np.exp(-0.1 * T)), sd), {"k": {"start": 0.08}})
-    assert ("coarse-output" in doubts(fit)) == coarse
+    assert ("coarse-output" in codes(fit)) == coarse
+    assert fit.verdicts == {"k": "unassessed" if coarse else "determined"}
+
+
+@pytest.mark.parametrize("keys", [{"residual": "log"}, {"sigma": 0.01}, {"loss": "huber"}])
+@pytest.mark.parametrize("k", [0.1, 0.3])
+def test_coarse_steps_are_told_under_any_noise_even_where_their_error_fills_the_residuals(program, k, keys):
+    def solve(deck):
+        return "t,y\n" + "".join(f"{t},{5 * (1 - np.exp(-float(deck) * t))}\n" for t in range(0, 101, 10))
+
+    fit = fitted(
+        program("{{k}}", solve), 5 * (1 - np.exp(-k * T)), {"k": {"start": 0.08, "min": 0.01}}, **keys
+    )
+    assert "coarse-output" in codes(fit)
 
 
 @pytest.mark.parametrize(("read", "doubted"), [(fortran, True), (float, False), (int, False)])
 def test_a_fixed_whole_value_is_in_doubt_only_if_a_point_changes_the_result(program, read, doubted):
     model = program("{{a}} {{n}}", lambda deck: line(float(deck.split()[0]) * read(deck.split()[1])))
     fit = fitted(model, noisy(60 * T, 1), {"a": {"start": 1}, "n": 20})
-    assert ("count-or-quantity" in doubts(fit)) == doubted
+    assert ("count-or-quantity" in codes(fit)) == doubted
