@@ -148,7 +148,6 @@ class ColumnHistory(Answer):
             "values": method.law.values,
             "curve": method.curve,
             "static_gradient": method.lift,
-            "static_head_known": not method.possible_lift,
             "clip": method.clip,
             "r2": {"lowest": known.min(), "median": np.median(known)} if len(known) else None,
             "shares": self.shares,

@@ -6,7 +6,7 @@ import numpy as np
 
 from calib.common.arrays import Array
 from calib.models.grouting.column_test.record import Record
-from calib.models.grouting.column_test.sensors import STILL, peak
+from calib.models.grouting.column_test.sensors import STILL, peak, resting_noise
 
 # Gradients are in units of the fluid's weight. At rest they are 0 where the sensors were zeroed in the full
 # column or it lies flat, 1 under a flow that will go up, and -1 under one that will go down.
@@ -34,7 +34,9 @@ def at_rest(record: Record, weight: float, start: float) -> Rest:
     # Offsets in the sensors tilt a level profile a little, but unlike friction they follow no order.
     disordered = (np.diff(record.pressure) > 0).any(axis=1) & (nearest == 0)
     before = record.time < start
-    tolerance = np.select([disordered, before], [_OFFSETS, _NEAR_IF_KNOWN], _NEAR) + 3 * _noise(gradient)
+    tolerance = np.select([disordered, before], [_OFFSETS, _NEAR_IF_KNOWN], _NEAR) + 3 * resting_noise(
+        gradient
+    )
     still = ~(np.abs(gradient - nearest) > np.minimum(tolerance, 0.5))
     rows = int(still.argmin())
     if not rows or not (before[rows - 1] or _jumps(record.time, gradient - nearest[rows - 1], rows)):
@@ -51,13 +53,6 @@ def _mean_gradients(record: Record) -> Array:
     live = np.isfinite(record.pressure)
     along = live * (record.positions - (live @ record.positions / live.sum(axis=1))[:, None])
     return np.asarray(-np.nansum(along * record.pressure, axis=1) / (along**2).sum(axis=1))
-
-
-def _noise(gradient: Array) -> float:
-    """The standard deviation of the first rows, whatever their trend. A running pump pulses."""
-    bends = np.abs(np.diff(gradient[:30], 2))
-    bends = bends[np.isfinite(bends)]
-    return float(np.median(bends)) / 1.65 if len(bends) >= 10 else 0.0
 
 
 def _jumps(time: Array, excess: Array, row: int) -> bool:

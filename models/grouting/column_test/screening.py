@@ -10,7 +10,14 @@ from calib.common.arrays import Array
 from calib.common.notices import Notice
 from calib.models.grouting.column_test.curves import FEWEST_SENSORS
 from calib.models.grouting.column_test.record import Record
-from calib.models.grouting.column_test.sensors import STILL, dead_sensors, peak, sensor_notices, spread
+from calib.models.grouting.column_test.sensors import (
+    STILL,
+    dead_sensors,
+    peak,
+    resting_noise,
+    sensor_notices,
+    spread,
+)
 
 # A fall is sharp if this share is lost within so many seconds, and lasting if this share never returns.
 FALL, FALL_SECONDS, RECOVERY = 0.2, 30.0, 0.9
@@ -83,11 +90,7 @@ def screen(record: Record, *, length: float, lift: float, resting: int, start: f
 
 def _waiting(difference: Array) -> int:
     """How many rows at the start show only noise."""
-    # Only the first rows tell the noise at rest: a running pump pulses.
-    bends = np.abs(np.diff(difference[:30], 2))
-    bends = bends[np.isfinite(bends)]
-    # This median is about 1.65 standard deviations of the noise, whatever the trend.
-    noise = min(5 * float(np.median(bends)), 0.2 * peak(difference)) if len(bends) >= 10 else 0.0
+    noise = min(8.25 * resting_noise(difference), 0.2 * peak(difference))
     return int(np.argmax(difference > noise))
 
 

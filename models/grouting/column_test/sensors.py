@@ -26,6 +26,13 @@ def peak(values: Array) -> float:
     return float(known[-1 - min(len(known) // 50, 3)]) if len(known) else 0.0
 
 
+def resting_noise(values: Array) -> float:
+    """The standard deviation of the first rows, whatever their trend. Later ones pulse with the pump."""
+    bends = np.abs(np.diff(values[:30], 2))
+    bends = bends[np.isfinite(bends)]
+    return float(np.median(bends)) / 1.65 if len(bends) >= 10 else 0.0
+
+
 def dead_sensors(record: Record, length: float, lift: float) -> tuple[Array, Array]:
     """The readings that cannot be right, and the sensors that may be stuck."""
     # No gauge reads below a vacuum.
