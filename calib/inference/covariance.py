@@ -17,8 +17,9 @@ class Sandwich:
     """One account of the noise. ``root @ root.T`` is the covariance of the shared errors, in which the
     information takes them to be independent and of size 1. ``own`` is the size of the groups' own errors.
 
-    ``dof`` serves any quantity, and ``dofs`` tells each one's more closely while the data are at hand. Unless
-    it holds ``always``, it is taken only where its interval is wider than that of the accounts before it.
+    ``dof`` serves any quantity. While the data are at hand, ``dofs`` tells each one's more closely, and
+    ``entry_dofs`` those of the entries. Unless it holds ``always``, it is taken only where its interval is
+    wider than that of the accounts before it.
     """
 
     kind: ErrorKind
@@ -27,14 +28,17 @@ class Sandwich:
     own: float = 1.0
     always: bool = True
     dofs: Callable[[Loadings], Array] | None = None
+    entry_dofs: Array | None = None
 
-    def errors(self, quantities: Loadings) -> tuple[Array, Array]:
+    def stderr(self, quantities: Loadings) -> Array:
         shared = quantities.shared @ self.root
         variance = np.einsum("qr,qr->q", shared, shared)
         if quantities.own.size:
             variance += self.own**2 * np.einsum("ql,ql->q", quantities.own, quantities.own)
-        dof = self.dofs(quantities) if self.dofs else np.full(len(variance), self.dof)
-        return np.where(quantities.undetermined, np.nan, np.sqrt(variance)), dof
+        return np.where(quantities.undetermined, np.nan, np.sqrt(variance))
+
+    def dofs_of(self, quantities: Loadings) -> Array:
+        return self.dofs(quantities) if self.dofs else np.full(len(quantities.block), self.dof)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,14 +66,22 @@ class Covariance:
     information: Information
     sandwiches: tuple[Sandwich, ...]
 
+    @cached_property
+    def entries(self) -> Errors:
+        """On the search scale."""
+        entries = self.information.entries
+        dofs = [own.dofs_of(entries) if own.entry_dofs is None else own.entry_dofs for own in self.sandwiches]
+        return self._widest(entries, dofs)
+
     def errors(self, quantities: Loadings) -> Errors:
+        return self._widest(quantities, [sandwich.dofs_of(quantities) for sandwich in self.sandwiches])
+
+    def _widest(self, quantities: Loadings, dofs: list[Array]) -> Errors:
         count = len(quantities.block)
-        stderr, dof = (
-            self.sandwiches[0].errors(quantities) if self.sandwiches else np.full((2, count), np.nan)
-        )
-        errors = Errors(stderr, dof, stderr, np.full(count, "independent"))
-        for sandwich in self.sandwiches[1:]:
-            stderr, dof = sandwich.errors(quantities)
+        stderr = self.sandwiches[0].stderr(quantities) if self.sandwiches else np.full(count, np.nan)
+        errors = Errors(stderr, dofs[0] if dofs else stderr, stderr, np.full(count, "independent"))
+        for sandwich, dof in zip(self.sandwiches[1:], dofs[1:], strict=True):
+            stderr = sandwich.stderr(quantities)
             taken = (dof > 0) & (t_quantiles(dof) * stderr > (0 if sandwich.always else errors.reach))
             errors = Errors(
                 np.where(taken, stderr, errors.stderr),
@@ -104,7 +116,10 @@ class Covariance:
         return np.asarray(np.clip(covariance / np.outer(sizes, sizes), -1, 1))
 
     def without_data(self) -> "Covariance":
-        return replace(self, sandwiches=tuple(replace(sandwich, dofs=None) for sandwich in self.sandwiches))
+        return replace(
+            self,
+            sandwiches=tuple(replace(sandwich, dofs=None, entry_dofs=None) for sandwich in self.sandwiches),
+        )
 
 
 def matrix_power(matrix: Array, power: float) -> Array:

@@ -28,6 +28,8 @@ from calib.inference.noise_patterns import (
 FEWEST_SPARE = 4
 _SCATTER_GATE = 3
 _MOST_ORDERS = 3
+# A candidate is dropped if its weight is under this share of the best one's.
+_NEGLIGIBLE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +126,7 @@ class Average:
         likelihoods -= (len(columns) - size + 1) * logs[:, -1]
         peak = likelihoods[:-1].max()
         weights = profiles.prior * np.exp(likelihoods[:-1] - peak)
-        candidates = np.argsort(-weights)[: int(np.sum(weights > 1e-3 * weights.max()))]
+        candidates = np.argsort(-weights)[: int(np.sum(weights > _NEGLIGIBLE * weights.max()))]
         return cls(
             profiles,
             candidates,

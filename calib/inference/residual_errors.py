@@ -26,7 +26,7 @@ def dependence_of(plain: Linearised, basis: Loadings, output: int) -> Dependence
     from scipy.special import chdtrc
 
     problem, noise, place = plain.problem, plain.likelihood.noises[output], plain.likelihood.places[output]
-    if noise.residual.deviance or len(noise) <= FEWEST_SPARE:
+    if noise.residual.deviance or len(noise) < FEWEST_SPARE:
         return None
     design, sizes = _columns(problem, basis[place])
     if len(noise) < len(basis.block) or basis.own.size:

@@ -69,14 +69,18 @@ class Textbook:
             root = matrix_power(root + sum(corrections), 0.5)
         if self._is_alone:
             return Sandwich("independent", root, self.noise_dofs[0])
-        return Sandwich("independent", root, self._fewest(self.entry_dofs), dofs=self._satterthwaite)
+        return Sandwich(
+            "independent",
+            root,
+            self._fewest(self.entry_dofs),
+            dofs=self._satterthwaite,
+            entry_dofs=self.entry_dofs,
+        )
 
     @cached_property
     def entry_dofs(self) -> Array:
         """The centre of a random effect has those of the groups' mean, as far as it rests on the data."""
         entries, likelihood = self.information.entries, self.local.likelihood
-        if self._is_alone:
-            return np.full(len(entries.block), self.noise_dofs[0])
         dofs = self._satterthwaite(entries)
         for latent in likelihood.effects:
             centres = latent.centres[latent.centres != HELD]
@@ -85,7 +89,11 @@ class Textbook:
         return dofs
 
     def with_dofs(self, sandwich: Sandwich, dofs: Callable[[Loadings], Array]) -> Sandwich:
-        return replace(sandwich, dof=self._fewest(dofs(self.information.entries)), dofs=dofs)
+        of_entries = dofs(self.information.entries)
+        if sandwich.kind == "groups":
+            # The scatter between groups tells nothing of a group's own value.
+            of_entries[self.local.problem.space.own] = 0
+        return replace(sandwich, dof=self._fewest(of_entries), dofs=dofs, entry_dofs=of_entries)
 
     def _fewest(self, dofs: Array) -> float:
         """Bands take the fewest degrees of freedom that a shared parameter has, or else any."""

@@ -97,19 +97,9 @@ class Uncertainty:
             self.information, tuple(self._sandwiches()) if self.has_noise and self.at_optimum else ()
         )
 
-    @cached_property
+    @property
     def entries(self) -> Errors:
-        """On the search scale. The scatter between groups tells nothing of a group's own value."""
-        entries = self.information.entries
-
-        def for_entries(sandwich: Sandwich) -> Sandwich:
-            dofs = self.textbook.entry_dofs if sandwich.kind == "independent" else sandwich.errors(entries)[1]
-            dofs = dofs * ~self.problem.space.own if sandwich.kind == "groups" else dofs
-            return replace(sandwich, dofs=lambda _: dofs)
-
-        return Covariance(self.information, tuple(map(for_entries, self.covariance.sandwiches))).errors(
-            entries
-        )
+        return self.covariance.entries
 
     @property
     def dof(self) -> float:
@@ -167,7 +157,7 @@ class Uncertainty:
         tested = self.clusters
         if plain is not self.local:
             tested = replace(tested, basis=basis, residuals=plain.residuals - basis.times(plain.residuals))
-        return self.clusters if tested.differ(list(self._ways_to_differ(plain))) else None
+        return self.clusters if tested.differ(self._ways_to_differ(plain, tested.count)) else None
 
     @property
     def allowed_for(self) -> list[Allowance]:
@@ -222,26 +212,26 @@ class Uncertainty:
             for variances, dof in (part.variances(quantities.shared) for part in parts):
                 rest, inverse = rest - variances / total, inverse + (variances / total) ** 2 / dof
                 fewest = min(fewest, dof.min(initial=math.inf))
-            inverse = inverse + np.square(rest) / textbook.errors(quantities)[1]
+            inverse = inverse + np.square(rest) / textbook.dofs_of(quantities)
             return np.where(quantities.own.any(axis=1), fewest, 1 / np.maximum(inverse, 1e-300))
 
         # Small residuals do not overrule a known sigma.
         always = not any(noise.known for noise in self.likelihood.noises)
         return self.textbook.with_dofs(Sandwich("residuals", matrix_power(matrix, 0.5), 0, own, always), dofs)
 
-    def _ways_to_differ(self, plain: Linearised) -> Iterator[Array]:
-        """By an offset in each output, by a factor too, and in every shared parameter."""
-        likelihood, space = plain.likelihood, self.problem.space
+    def _ways_to_differ(self, plain: Linearised, count: int) -> list[Array]:
+        """By an offset in each output, and in every parameter too or, with few rows to each, by a factor."""
+        likelihood, free = plain.likelihood, len(self.problem.space.free)
         offsets = np.zeros((likelihood.rows, len(likelihood.noises)))
         for output, place in enumerate(likelihood.places):
             offsets[place, output] = 1
+        if free <= _MOST_COLUMNS and likelihood.readings > count * (free + len(likelihood.noises) + 0.5):
+            return [
+                offsets,
+                np.hstack([offsets, plain.jacobian[:free].T * offsets.any(axis=1, keepdims=True)]),
+            ]
         whitened = plain.predicted * likelihood.across(Noise.information, plain.predicted)
-        yield offsets
-        yield np.hstack([offsets, offsets * np.resize(whitened, likelihood.rows)[:, None]])
-        if len(space.free) <= _MOST_COLUMNS:
-            yield np.hstack(
-                [offsets, plain.jacobian[: len(space.free)].T * offsets.sum(axis=1, keepdims=True)]
-            )
+        return [offsets, np.hstack([offsets, offsets * np.resize(whitened, likelihood.rows)[:, None]])]
 
     @property
     def _can_be_checked(self) -> bool:
