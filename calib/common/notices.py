@@ -13,30 +13,6 @@ from calib.common.checks import one_of
 Level: TypeAlias = Literal["action", "assumption", "note"]
 LEVELS: tuple[Level, ...] = get_args(Level)
 
-# Choices that could have gone the other way. Each would explain every other warning, so they lead a summary.
-LEADING = (
-    "layout-suggested",
-    "encoding-assumed",
-    "decimal-assumed",
-    "numeric-header",
-    "unit-shared",
-    "unit-not-shared",
-    "unit-borrowed",
-    "times-as-durations",
-    "name-replaced",
-    "columns-differ",
-    "unit-in-name",
-    "name-matched",
-    "angle-in-degrees",
-    "rows-depend",
-    "output-unit-assumed",
-    "sigma-shared",
-)
-# These say that the errors given are too small, which a conclusion then says too.
-UNDERSTATED = ("residual-trend", "residuals-correlated", "sigma-too-small", "rests-on-outliers")
-# So do these, unless errors were taken from the scatter between groups.
-GROUPED = ("group-offset", "groups-differ")
-
 
 class CalibWarning(UserWarning):
     """A notice raised by a call that returns a bare array, and so has nowhere to keep it."""

@@ -22,7 +22,7 @@ from calib.problem.problem import Problem
 from calib.problem.response import Response
 from calib.schema.parts import AxisRecord
 from calib.schema.series import DrawnRecord, PanelRecord, PlotRecord
-from calib.schema.study import PlotSection
+from calib.schema.study import Key, PlotSection
 
 MOST_POINTS = 3000
 _MOST_CURVES = 30
@@ -77,13 +77,13 @@ class Drawing:
         binding, evaluation = problem.bound.evaluation(
             self.predictor.x if fitted else problem.space.start, self.predicted
         )
-        labels = problem.data.labels(problem.group)[binding.rows] if problem.group else None
+        labels = problem.data.labels(problem.specimens)[binding.rows] if problem.specimens else None
         with np.errstate(all="ignore"):
             return [panel_record(panel, evaluation, labels) for panel in problem.model.panels(evaluation)]
 
     def _output(self, response: Response, place: slice, x: str, along: Array, by: str | None) -> Json:
         problem, predicted = self.problem, self.predicted[place]
-        groups = problem.data.labels(by)[response.rows] if by else np.full(len(response), "", dtype=object)
+        groups = _labels(problem.data, by)[response.rows] if by else np.full(len(response), "", dtype=object)
         residuals = response.noise.misfits(predicted)
         shown, (names, codes) = thinned(residuals), codes_of(groups)
         drawable = len(names) <= _MOST_CURVES and (x in problem.model.inputs or has_history(problem.model))
@@ -103,7 +103,7 @@ class Drawing:
                 "observed": response.observed[shown],
                 "predicted": predicted[shown],
                 "residual": residuals[shown],
-                "side": np.zeros(len(shown), int),
+                "side": response.sides[shown],
                 "inputs": self._inputs(response.rows[shown], x, by),
             },
             "curves": curves,
@@ -113,11 +113,8 @@ class Drawing:
     def _inputs(self, rows: Array, x: str, by: str | None) -> Json:
         """The rest of what the table says of these rows: their specimen, and the inputs read from it."""
         problem = self.problem
-        named = (
-            {problem.group: problem.data.labels(problem.group)[rows]}
-            if problem.group and problem.group != by
-            else {}
-        )
+        specimens = problem.specimens
+        named = {specimens: problem.data.labels(specimens)[rows]} if specimens and specimens != by else {}
         sources = problem.binding.sources
         read = [name for name in problem.model.inputs if name in sources and sources[name].value is None]
         return named | {name: problem.binding.at(name, rows) for name in read if name != x}
@@ -125,8 +122,8 @@ class Drawing:
     def _misfits(self, response: Response, residuals: Array) -> Iterator[Json]:
         """Each test's error, where the groups are tests."""
         problem = self.problem
-        if problem.group and (has_history(problem.model) or problem.model.weights == "tests"):
-            names, codes = codes_of(problem.data.labels(problem.group)[response.rows])
+        if problem.specimens and (has_history(problem.model) or problem.model.weights == "tests"):
+            names, codes = codes_of(problem.data.labels(problem.specimens)[response.rows])
             for name, rows in zip(names, rows_by_code(codes), strict=True):
                 rmse = np.sqrt(np.mean(residuals[rows] ** 2))
                 yield {"group": name, "n": len(rows), "rmse": rmse, "held_out": False}
@@ -228,7 +225,9 @@ def undrawn(plot: Plot) -> DrawnRecord:
 def add_held_out(entry: DrawnRecord, held: Drawing) -> None:
     """Add the rows that a holdout kept from a fit, on the axes of the fit's own series."""
     first = next(iter(entry["series"].values()))
-    drawn = held.record(Plot(first["x"]["name"] if held.problem.model.inputs else None, first["by"]))
+    x = first["x"]["name"] if held.problem.model.inputs else None
+    by = first["by"] if first["by"] is None or first["by"] in held.problem.data else first["by"].split("/")
+    drawn = held.record(Plot(x, by))
     for output, series in drawn["series"].items():
         if output in entry["series"]:
             entry["series"][output]["held_out"] = {**series["points"], "curves": series["curves"]}
@@ -239,7 +238,7 @@ def add_held_out(entry: DrawnRecord, held: Drawing) -> None:
 
 
 def axes(
-    problem: Problem, x: str | None, by: str | None, output: str | None = None
+    problem: Problem, x: str | None, by: Key | None, output: str | None = None
 ) -> tuple[AxisRecord, Array, str | None]:
     """The horizontal axis with its value for each row of the table, and the column that gives the colours.
 
@@ -247,27 +246,35 @@ def axes(
     """
     binding, columns, data = problem.binding, problem.binding.columns, problem.data
     with located("plot"):
-        by = problem.group if by is None else data.require(by)
+        # Only a group parts a history.
+        usual = problem.group if has_history(problem.model) else problem.specimens
+        colours = usual if by is None else data.keyed(by)[1]
         inputs = [name for name in problem.model.inputs if name in columns]
         read_from = {source.column: name for name, source in binding.sources.items()}
         own = [name for name in inputs if not output or name in problem.model.inputs_of(output)]
         if x is None or (x in inputs and x not in own and np.isnan(columns[x]).any()):
-            x = _main_input(problem, own or inputs, by)
+            x = _main_input(problem, own or inputs, colours)
         if x is None:
-            return AxisRecord(name="row", unit="", log=False), 1.0 * data.rows, by
+            return AxisRecord(name="row", unit="", log=False), 1.0 * data.rows, colours
         x = x if x in inputs else read_from.get(data.require(x), x)
         if x in inputs:
             column = problem.model.columns[x]
             log = column.log and bool(columns[x].min() > 0)
-            return AxisRecord(name=x, unit=column.unit or "", log=log), binding.laid_out(columns[x]), by
+            return AxisRecord(name=x, unit=column.unit or "", log=log), binding.laid_out(columns[x]), colours
         x = data.require(x) if x in data else data.require(str(binding.sources[x].column))
-        return AxisRecord(name=x, unit=data.unit(x) or "", log=False), data.numbers(x), by
+        return AxisRecord(name=x, unit=data.unit(x) or "", log=False), data.numbers(x), colours
+
+
+def _labels(data: Dataset, name: str) -> Array:
+    """Those of a column, or of a key such as "hole/sample"."""
+    table, column = data.keyed(name if name in data else name.split("/"))
+    return table.labels(column)
 
 
 def _main_input(problem: Problem, inputs: list[str], by: str | None) -> str | None:
     """The model's choice, or the input with most values. One that varies within a specimen comes first."""
     binding = problem.binding
-    groups = codes_of(problem.data.labels(by)[binding.rows])[1] if by else np.zeros(len(binding.rows), int)
+    groups = codes_of(_labels(problem.data, by)[binding.rows])[1] if by else np.zeros(len(binding.rows), int)
 
     def merit(name: str) -> tuple[bool, bool, int]:
         values, codes = np.unique(binding.columns[name], return_inverse=True)

@@ -103,7 +103,7 @@ def _choice(result: ComparisonRecord) -> Iterator[str]:
             verb += " by the weighted score"
         yield f'"{best}" {verb}, with {error}.' if others else f"The model has {error}."
     elif others:
-        yield f'"{best}" ranks first by {criterion(result)}. No variant was tested on held-out rows.'
+        yield f'"{best}" ranks first by {criterion(result)}, with no test on held-out rows.'
     for output in useless:
         rivals = [
             rival
@@ -126,22 +126,19 @@ def _lead(result: ComparisonRecord) -> Iterator[str]:
     best, *others = result["ranking"]
     leads = result["comparison"]
     validation = result["fits"][best].get("validation")
-    rivals = [name for name in others if "validation" in result["fits"][name]]
-    if validation and rivals:
+    rivals = [name for name in others if not validation or "validation" in result["fits"][name]]
+    if not rivals:
+        return
+    if validation and len(validation["folds"]) == 1:
+        yield "One fold cannot show whether that lead is clear."
+    elif validation or result["ranked_by"] == "aicc":
         level = [name for name in rivals if not leads[name]["clear"]]
-        if len(validation["folds"]) == 1:
-            yield "One fold cannot show whether that lead is clear."
-        else:
-            yield f"Its lead over {listing(level, most=4)} is not clear." if level else "Its lead is clear."
-    elif others and (tally := leads[others[0]].get("each")):
+        yield f"Its lead over {listing(level, most=4)} is not clear." if level else "Its lead is clear."
+    if tally := leads[others[0]].get("each"):
         yield (
             f"Specimen by specimen, it is better than {others[0]} on {tally['better']:,}, level on "
             f"{tally['level']:,} and worse on {tally['worse']:,}."
         )
-    elif result["ranked_by"] == "aicc":
-        close = [name for name in others if (gap := leads[name]["aicc"]) is not None and gap < 2]
-        if close:
-            yield f"Within 2 of its AICc, and so as well supported: {listing(close, most=4)}."
 
 
 def _trade_off(result: ComparisonRecord) -> Iterator[str]:

@@ -18,7 +18,7 @@ from calib.schema.fit import FitRecord, OutputStatisticsRecord
 
 _ALLOWED = {
     "groups": "specimens that differ",
-    "correlation": "neighbouring readings that err alike",
+    "correlation": "neighbours that err alike",
     "scatter": "scatter that changes",
 }
 
@@ -53,7 +53,7 @@ def errors_line(entry: FitRecord) -> str:
     if "each" in entry:
         widened = sum(bool(fit["allowed_for"]) for fit in every)
         return f"In {counted(widened, 'fit')} the errors allow for {causes}."
-    return f"The errors allow for {causes}, which the textbook's do not."
+    return f"Errors allow for {causes}."
 
 
 def provenance(entry: FitRecord) -> str:

@@ -26,11 +26,9 @@ def table(result, name):
     return list(csv.DictReader(table_files(result, "csv")[f"table-{name}.csv"].splitlines()))
 
 
-def test_a_reading_beyond_a_limit_is_an_arrow_and_keeps_its_sign(line):
-    result = line(rows=6, groups=["A"])
-    points = only(result)["series"]["y"]["points"]
-    points["side"][:2] = [-1, 1]
-    points["observed"][:2] = [1e-9, 600]
+def test_a_reading_beyond_a_limit_is_an_arrow_and_keeps_its_sign():
+    result = run({"x": [-1, 400, 1, 2, 3, 4], "y [mm]": ["<1e-9", ">600", 2.1, 3.9, 6.2, 7.9]}, "y = a*x")
+    assert "2 of them beyond a limit" in result_text(result)
     assert [row["y [mm]"] for row in table(result, "rows")[:2]] == ["<1e-9", ">600"]
     dots, below, above = fit_figure(only(result)).axes[0].lines[:3]
     assert (len(dots.get_xdata()), list(below.get_ydata()), list(above.get_ydata())) == (4, [1e-9], [600])
@@ -48,6 +46,14 @@ def test_a_specimen_is_drawn_against_the_input_that_varies_within_it():
     assert (series["x"]["name"], [curve["group"] for curve in series["curves"]]) == ("strain", list("ABCDEF"))
     last = table(result, "rows")[-1]
     assert (last["test"], last["stress [kPa]"], last["strain"]) == ("F", "6", "3")
+
+
+def test_colours_may_follow_a_key_of_several_columns():
+    data = {"hole": list("AABB") * 2, "sample": list("1212") * 2, "x": range(8), "y": np.arange(8) ** 1.1}
+    entry = only(
+        run(data, "y = a*x", plot={"by": ["hole", "sample"]}, group="hole", validate={"holdout": ["B"]})
+    )
+    assert set(entry["series"]["y"]["held_out"]["group"]) == {"B/1", "B/2"}
 
 
 def test_a_specimen_tested_in_stages_has_a_curve_for_each():

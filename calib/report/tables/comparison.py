@@ -36,7 +36,7 @@ def comparison(
             entry = result["fits"][name]
             row: Row = {Column("variant", "variant"): name}
             row |= _errors(entry, ranked_by, brief)
-            row |= _lead(result["comparison"].get(name), brief)
+            row |= _lead(result["comparison"].get(name), result["ranked_by"], brief)
             rows.append(row | _facts(entry))
     return Table.of("Variants, best first", rows, name="comparison", captioned=False)
 
@@ -75,6 +75,8 @@ def explanation(result: ComparisonRecord) -> str:
             "“Behind by” is the first variant's lead, with its standard error. A variant is clearly behind "
             "where the 95 % interval of that lead excludes 0."
         )
+    if result["ranked_by"] == "aicc":
+        sentences.append("A variant is clearly behind where its AICc is over 6 above the first's.")
     if any("each" in lead for lead in leads):
         sentences.append(
             "The counts say on how many specimens a variant's AICc is worse than the first's, within 2 of "
@@ -119,16 +121,17 @@ def _errors(entry: FitRecord, ranked_by: str, brief: bool) -> Row:
     return row
 
 
-def _lead(lead: LeadRecord | None, brief: bool) -> Row:
+def _lead(lead: LeadRecord | None, ranked_by: str, brief: bool) -> Row:
     mean = lead["mean"] if lead else None
     error = lead["stderr"] if lead else None
     clear = bool(lead and lead["clear"])
+    judged = lead and (error is not None or ranked_by == "aicc")
     tally = lead.get("each") if lead else None
     return {
         Column("" if brief else "behind by", "behind"): WithError(mean, 3, error, stderr=error),
         Column("", "behind_stderr"): Number(error),
         Column("", "clear"): clear,
-        Column("behind"): "clearly" if clear else "" if error is None else "not clearly",
+        Column("behind"): "clearly" if clear else "not clearly" if judged else "",
         Column("worse on"): count(tally["better"]) if tally else "",
         Column("level on"): count(tally["level"]) if tally else "",
         Column("better on"): count(tally["worse"]) if tally else "",
