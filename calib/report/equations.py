@@ -12,7 +12,7 @@ _TOKEN = re.compile(
     re.DOTALL,
 )
 _UNIT = re.compile(r" (?:[mkM]?Pa(?: s)?|[cm]?m)(?:/s|²)?(?!\w)")
-_FUNCTIONS = ("ln", "log", "log10", "exp", "sin", "cos", "tan", "max", "min")
+_FUNCTIONS = ("ln", "log", "log10", "exp", "sin", "cos", "tan", "cot", "max", "min")
 _GREEK = {
     "alpha": "α",
     "beta": "β",
@@ -61,6 +61,7 @@ class _Parser:
         self.text = text
         self.start = start
         self.place = start
+        self.depth = 0
 
     def relation(self) -> list[str]:
         if self._peek("space"):
@@ -125,6 +126,10 @@ class _Parser:
             return f"<msqrt>{_bare([self._atom()])}</msqrt>"
         if called or name in _FUNCTIONS:
             return _row([_symbol(name), '<mspace width="0.15em"/>', self._atom()])
+        # Within brackets, a quantity may be named in words.
+        while self.depth and (word := self._peek("name")):
+            self._advance()
+            name += f" {word}"
         return _symbol(name)
 
     def _multiple(self, number: str) -> str:
@@ -141,11 +146,13 @@ class _Parser:
         return _row(pieces)
 
     def _enclosed(self, left: str, right: str) -> str:
+        self.depth += 1
         pieces = self._sum()
         while self._take(","):
             pieces += ["<mo>,</mo>", *self._sum()]
         if not self._take(right):
             raise _NotMathematics
+        self.depth -= 1
         return f"<mrow><mo>{left}</mo>{_row(pieces)}<mo>{right}</mo></mrow>"
 
     def _peek(self, kind: str) -> str:

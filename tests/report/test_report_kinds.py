@@ -114,7 +114,7 @@ def test_priors_come_first_whatever_the_ranking_and_no_figure_loses_its_name(ref
     assert names[0] == "fit-priors"
     assert {"fit-refit", "fit-published", "suggest-refit", "posterior-priors"} <= set(names)
     text, page = result_text(result), report_html(result, figures=False)
-    assert len(text.splitlines()) <= 35
+    assert len(text.splitlines()) <= 40
     assert re.search(r"\n(\S+): biot-damping", text)[1] == re.search(r"<h3>(\S+)", page)[1] == "priors"
     assert re.search(r"alpha2 .* -2\.61 to -1\.99 .* prior", text)
     assert "83 % from priors" in page

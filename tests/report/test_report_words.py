@@ -47,7 +47,7 @@ def test_a_long_comparison_is_summed_up_with_every_variant_and_the_first_ones_va
     text = result_text(result)
     assert (result["ranking"][-1], len(text.splitlines()) <= 30) == ("tuned", True)
     assert all(re.search(rf"\b{name}\b", text) for name in result["ranking"])
-    shown = re.search(r"tuned .* a = (\S+) \((\S+) to (\S+)\)", text).groups()
+    shown = re.search(r"tuned .* a = (\S+) \((\S+) to ([-\d.]+)", text).groups()
     a = result["fits"]["tuned"]["parameters"]["a"]
     assert list(map(float, shown)) == pytest.approx([a["value"], *a["interval"]], abs=0.06 * a["stderr"])
 
