@@ -75,7 +75,7 @@ class Dataset:
         columns, units = named_columns(self.name, self.columns, self.units)
         merged = list[Notice]()
         # A table that has its rows' numbers was made from another, whose labels are settled.
-        if not len(self.rows):
+        if not len(self.rows) and any(cells.dtype.kind != "f" for cells in columns.values()):
             columns, merged = in_one_case(
                 {name: without_dittos(columns[name]) for name in columns}, self.name
             )

@@ -39,7 +39,8 @@ def as_labels(cells: Array) -> Array:
 
 def without_dittos(cells: Array) -> Array:
     """A column with the cell above in place of each ditto mark."""
-    if cells.dtype.kind == "f" or _DITTOS.isdisjoint(cells.tolist()):
+    # Whoever writes them does so from the first rows on, and a logger's million need no search.
+    if cells.dtype.kind == "f" or _DITTOS.isdisjoint(cells[:2000].tolist()):
         return cells
     written = [cell not in _DITTOS for cell in cells.tolist()]
     filled: Array = cells[np.maximum.accumulate(np.where(written, np.arange(len(cells)), 0))]
@@ -52,6 +53,9 @@ def in_one_case(columns: Mapping[str, Array], table: str) -> tuple[dict[str, Arr
     notices = []
     for place, (name, cells) in enumerate(columns.items()):
         if cells.dtype.kind == "f" or mostly_numbers(cells):
+            continue
+        distinct = set(cells.tolist())
+        if len(set(map(str.casefold, distinct))) == len(distinct):
             continue
         usual = dict[str, str]()
         changes = {}

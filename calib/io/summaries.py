@@ -1,19 +1,20 @@
 """Rows that sum up other rows, such as their mean, known by their numbers and by an unusual label."""
 
-import math
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
-from functools import cached_property, lru_cache
-from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from calib.common.arrays import Array
-from calib.data.cells import ID_NAME, is_gap, is_value, last_digit, mostly_numbers, readable_numbers
+from calib.data.cells import ID_NAME, is_gap, is_value, mostly_numbers
 from calib.data.times import is_time
 from calib.io.find_table import STAND_IN, STATISTIC, TOTAL
+from calib.io.statistic_rows import Match, Numbers, best_match
+
+# The forms of a row's odd labels, with None for each that is like the others in its column.
+_Kind: TypeAlias = tuple[str | None, ...]
 
 # The rows at a table's foot that are always tried, and the most kinds of label that are tried above them.
 _FOOT = 8
@@ -24,9 +25,9 @@ _MISSES = 3
 _PLAUSIBLE = 0.3
 _LIKELY = 0.02
 _CERTAIN = 1e-4
-_NUMBERED = "0"
-# A row may total some columns and average others.
-_AVERAGES = ("mean", "sum")
+_CODE = "1"
+_ONES = str.maketrans("023456789", "111111111")
+_CODES = re.compile(r"(?<!\S)(?:[!-/:-@_]|\d|[A-Za-z]{1,2}(?![A-Za-z]))++(?!\S)|\d\S*")
 
 
 class Summaries(NamedTuple):
@@ -34,76 +35,6 @@ class Summaries(NamedTuple):
 
     sure: list[int]
     doubtful: list[int]
-
-
-class _Match(NamedTuple):
-    """The ``chance`` that a reading would agree so well with a statistic, in so many varying ``columns``.
-
-    A maximum ``is_copy`` of readings, but so is a test that is entered twice.
-    """
-
-    chance: float
-    columns: int
-    is_average: bool
-    is_copy: bool
-
-    @property
-    def is_certain(self) -> bool:
-        return self.chance < _CERTAIN and not self.is_copy
-
-
-class _Numbers:
-    """A column of numbers, read when first needed."""
-
-    def __init__(self, cells: Array, marks: str | None) -> None:
-        self.cells = cells
-        self.marks = marks
-
-    @cached_property
-    def values(self) -> Array:
-        return readable_numbers(self.cells, self.marks)
-
-    def chances(self, row: int, others: Array) -> dict[str, float] | None:
-        """The statistics of the other rows that a cell equals, each with the chance of a coincidence."""
-        value = float(self.values[row])
-        others = others[~np.isnan(self.values[others])]
-        if math.isnan(value) or len(others) < 2:
-            return None
-        readings = self.values[others]
-        spread = float(np.ptp(readings))
-        # A setting that all the rows share may just be repeated.
-        if spread == 0 and value == readings[0]:
-            return None
-        shown = min(last_digit(self.cells[row], self.marks), abs(value)) / 2 + 1e-9 * abs(value)
-        # The statistic may have been worked out before the readings were rounded.
-        rounding = min(min(last_digit(cell, self.marks) for cell in self.cells[others[:20]]) / 2, spread / 50)
-        chances = {}
-        for name, (statistic, sensitivity) in _statistics(readings).items():
-            tolerance = shown + sensitivity * rounding
-            if abs(value - statistic) <= tolerance:
-                repeats = (np.count_nonzero(self.values == value) - 2) / len(self.values)
-                chances[name] = min(max(2 * tolerance / spread, repeats), 1) if spread and value else 1
-        return chances
-
-
-class _Labels:
-    """A column that tells rows apart. Its ``odd`` labels are missing or unlike those around them."""
-
-    def __init__(self, cells: Array) -> None:
-        self.cells = cells
-        written = cells.tolist()
-        forms = {cell: _form(cell) for cell in _distinct_words(written)}
-        self.forms = [forms.get(cell, _NUMBERED) for cell in written]
-        self.odd = np.zeros(len(cells), bool)
-        if len(set(self.forms)) == 1:
-            return
-        runs = Counter(form for form, following in pairwise(self.forms) if form == following)
-        usual = max(runs, key=runs.__getitem__, default=None)
-        self.odd[:] = [form not in (usual, _NUMBERED) for form in self.forms]
-        # A name that two rows in turn have is a specimen's.
-        repeated = (cells[1:] == cells[:-1]) & (cells[1:] != "")
-        self.odd[1:] &= ~repeated
-        self.odd[:-1] &= ~repeated
 
 
 def find_summaries(
@@ -117,63 +48,62 @@ class _Search:
     def __init__(self, columns: Mapping[str, Array], marks: Mapping[str, str]) -> None:
         first = next(iter(columns))
         measured = [name for name in columns if mostly_numbers(columns[name]) and not ID_NAME.search(name)]
-        naming = [name for name in columns if name not in measured and not _is_clock(columns[name])]
+        naming = [name for name in columns if name not in measured and not is_time(columns[name][0])]
         self.size = len(columns[first])
-        self.numbers = [_Numbers(columns[name], marks.get(name)) for name in measured]
+        self.numbers = [Numbers(columns[name], marks.get(name)) for name in measured]
         self.names = [columns[name] for name in naming]
         # Whatever the first column holds, a summary's label may stand in it.
-        self.labels = [_Labels(columns[name]) for name in dict.fromkeys([first, *naming])]
-        self.odd = np.any([labels.odd for labels in self.labels], axis=0)
+        labels = [_odd_forms(columns[name]) for name in dict.fromkeys([first, *naming])]
+        rows = sorted({row for forms in labels for row in forms})
+        self.kinds = dict(
+            zip(rows, zip(*(map(forms.get, rows) for forms in labels), strict=True), strict=True)
+        )
+        self.odd = np.zeros(self.size, bool)
+        self.odd[rows] = True
         self.summary = np.zeros(self.size, bool)
 
     def run(self, kept: Collection[int]) -> Summaries:
         foot = range(max(self.size - _FOOT, 0), self.size)
-        kinds = {row: self._kind(row) for row in np.flatnonzero(self.odd).tolist() if row not in kept}
-        counts = Counter(kinds.values())
+        counts = Counter(self.kinds.values())
         tried = {kind for kind, count in counts.most_common(_KINDS) if count > 1 or len(counts) <= _KINDS}
-        lead = Counter[tuple[str, ...]]()
+        lead = Counter[_Kind]()
         matches = {}
-        for row, kind in kinds.items():
-            if row in foot or (kind in tried and lead[kind] > -_MISSES):
+        for row, kind in self.kinds.items():
+            if row not in kept and (row in foot or (kind in tried and lead[kind] > -_MISSES)):
                 match = self._telling_match(row)
                 lead[kind] += 1 if match else -1
                 if match:
                     matches[row] = match
                     self.summary[row] = True
         # Among many rows of one kind that are readings, a few will match by chance.
-        sure = [row for row, match in matches.items() if lead[kinds[row]] > 0 or match.is_certain]
-        self.summary[:] = False
-        self.summary[sure] = True
-        doubtful = {row for row in kinds if not self.summary[row] and self._has_word(row, TOTAL)}
-        return Summaries(sure, sorted(doubtful.union(self._suspects(foot)).difference(kept)))
+        for row, match in matches.items():
+            self.summary[row] = lead[self.kinds[row]] > 0 or _is_certain(match)
+        totals = {kind for kind in counts if _has_word(kind, TOTAL)}
+        doubtful = {row for row, kind in self.kinds.items() if kind in totals and not self.summary[row]}
+        doubtful.update(self._suspects(foot))
+        return Summaries(np.flatnonzero(self.summary).tolist(), sorted(doubtful.difference(kept)))
 
-    def _kind(self, row: int) -> tuple[str, ...]:
-        return tuple(labels.forms[row] for labels in self.labels if labels.odd[row])
-
-    def _has_word(self, row: int, pattern: re.Pattern[str]) -> bool:
-        return any(pattern.fullmatch(labels.cells[row]) for labels in self.labels if labels.odd[row])
-
-    def _telling_match(self, row: int) -> _Match | None:
+    def _telling_match(self, row: int) -> Match | None:
         """A match that, with the row's label, leaves no real doubt."""
-        named = self._has_word(row, TOTAL) or self._has_word(row, STATISTIC)
+        is_named = _has_word(self.kinds[row], TOTAL) or _has_word(self.kinds[row], STATISTIC)
         for others in self._spans(row):
-            match = self._match(row, others)
-            if match and (named or match.is_certain or self._is_telling(match, row, others)):
+            match = best_match(self.numbers, row, others)
+            if match and (is_named or _is_certain(match) or self._is_telling(match, row, others)):
                 return match
         return None
 
-    def _is_telling(self, match: _Match, row: int, others: Array) -> bool:
-        # Where every label is unlike the others, being so says little.
-        stands_out = 2 * np.count_nonzero(self.odd[others]) <= len(others)
+    def _is_telling(self, match: Match, row: int, others: Array) -> bool:
+        odd_readings = np.count_nonzero(self.odd[others])
         if match.is_copy and not self.summary.any():
             # Unless the readings differ, and are enough to show it, a copy of one is just another.
             different = max(len(np.unique(numbers.values[others])) for numbers in self.numbers)
-            least = 3 if match.columns > 1 and not self.odd[others].any() else 5
+            least = 3 if match.columns > 1 and not odd_readings else 5
             if different < max(least, 0.8 * len(others)):
                 return False
-        if not stands_out:
+        # Where every label is unlike the others, being so says little.
+        if 2 * odd_readings > len(others):
             return match.chance < _CERTAIN
-        if match.is_average and any(self._kind(row)):
+        if match.is_average and any(self.kinds[row]):
             return True
         return match.chance < (_PLAUSIBLE if match.is_average or match.columns > 1 else _LIKELY)
 
@@ -196,78 +126,23 @@ class _Search:
             for specimen in sorted(words.union(cells[block[-1:]]) - {""}):
                 yield np.flatnonzero((cells == specimen) & usual)
 
-    def _match(self, row: int, others: Array) -> _Match | None:
-        """How well a row's numbers equal one statistic of these rows, if they do."""
-        if len(others) < 2:
-            return None
-        columns = []
-        unmatched = 0
-        for numbers in self.numbers:
-            chances = numbers.chances(row, others)
-            if chances:
-                columns.append(chances)
-            elif chances is not None:
-                unmatched += 1
-                if not self.odd[row] or unmatched > len(columns) + 1:
-                    return None
-        if not columns:
-            return None
-        cells = ((numbers.values[row], numbers.values[others]) for numbers in self.numbers)
-        is_copy = all(np.isnan(value) or value in readings for value, readings in cells)
-        matches = []
-        for name in sorted({name for chances in columns for name in chances}):
-            alike = _AVERAGES if name in _AVERAGES else (name,)
-            agreeing = [
-                min(fits) for chances in columns if (fits := list(filter(None, map(chances.get, alike))))
-            ]
-            match = _Match(
-                math.prod(agreeing), sum(chance < 1 for chance in agreeing), name in _AVERAGES, is_copy
-            )
-            # A column such as a ratio may have been worked out from the row's other cells.
-            enough = match.is_average and match.columns > 1 and match.chance < _CERTAIN / 100
-            if match.columns and (enough or len(agreeing) == len(columns) + unmatched):
-                matches.append(match)
-        return min(matches, key=lambda match: (not match.is_average, match.chance), default=None)
-
     def _suspects(self, foot: range) -> Iterator[int]:
         """The rows at the foot whose numbers can hardly be chance, but whose labels do not settle it."""
         counted = ~self.summary
         for row in foot:
             if counted[row] and (self.odd[row] or not any(cells[row] for cells in self.names)):
-                match = self._match(row, np.flatnonzero(counted[:row]))
+                match = best_match(self.numbers, row, np.flatnonzero(counted[:row]))
                 if match and match.chance < 10 * _CERTAIN:
                     counted[row] = False
                     yield row
 
 
-def _statistics(readings: Array) -> dict[str, tuple[float, float]]:
-    """What people put under a column, each with how far it moves when the readings move by 1."""
-    count = len(readings)
-    mean = float(readings.mean())
-    deviation = float(readings.std(ddof=1))
-    shrunk = math.sqrt(1 - 1 / count)
-    least = float(readings.min())
-    greatest = float(readings.max())
-    statistics = {
-        "mean": (mean, 1.0),
-        "sum": (mean * count, math.sqrt(count)),
-        "median": (float(np.median(readings)), 1),
-        "least": (least, 0),
-        "greatest": (greatest, 0),
-        "range": (greatest - least, 2),
-        "count": (count, 0),
-        "deviation": (deviation, 1),
-        "population deviation": (deviation * shrunk, 1),
-        "standard error": (deviation / math.sqrt(count), 1),
-        "variance": (deviation * deviation, 2 * deviation),
-        "population variance": (deviation * deviation * shrunk**2, 2 * deviation),
-    }
-    if mean:
-        statistics["variation"] = (deviation / mean, 1 / abs(mean))
-        statistics["variation in percent"] = (100 * deviation / mean, 100 / abs(mean))
-    if least > 0:
-        statistics["geometric mean"] = (math.exp(np.log(readings).mean()), 1)
-    return statistics
+def _is_certain(match: Match) -> bool:
+    return match.chance < _CERTAIN and not match.is_copy
+
+
+def _has_word(kind: _Kind, pattern: re.Pattern[str]) -> bool:
+    return any(map(pattern.fullmatch, filter(None, kind)))
 
 
 def _run_above(chosen: Array, row: int) -> Array:
@@ -276,24 +151,27 @@ def _run_above(chosen: Array, row: int) -> Array:
     return np.arange(chosen[:end].tobytes().rfind(0) + 1, end)
 
 
-def _is_clock(cells: Array) -> bool:
-    return is_time(cells[0]) and is_time(cells[len(cells) // 2])
+def _odd_forms(cells: Array) -> dict[int, str]:
+    """By their rows, the forms of the labels that are missing or unlike those around them."""
+    # With all digits alike, a million labels are only a few.
+    masked = "\0".join(cells.tolist()).translate(_ONES).split("\0")
+    known = {label: _form(label) for label in set(masked)}
+    if len(set(known.values())) == 1:
+        return {}
+    forms = np.array(list(map(known.__getitem__, masked)), object)
+    runs = Counter(forms[1:][forms[1:] == forms[:-1]].tolist())
+    odd = (forms != max(runs, key=runs.__getitem__, default=_CODE)) & (forms != _CODE)
+    # A name that two rows in turn have is a specimen's.
+    repeated = (cells[1:] == cells[:-1]) & (cells[1:] != "")
+    odd[1:] &= ~repeated
+    odd[:-1] &= ~repeated
+    return dict(zip(np.flatnonzero(odd).tolist(), forms[odd].tolist(), strict=True))
 
 
-def _distinct_words(cells: list[str]) -> set[str]:
-    """The cells that do not begin as numbers and times do."""
-    return {cell for cell in cells if not cell[:1].isdigit()}
-
-
-@lru_cache(maxsize=4096)
 def _form(label: str) -> str:
     """What labels of one series share: S1 and BH-12a are codes, and "Mean A" and "Mean B" have one word."""
     if not label.strip("-–—"):
         return ""
     if is_gap(label) or is_value(label) or is_time(label) or STAND_IN.match(label):
-        return _NUMBERED
-    if re.search(r"\d", label):
-        return re.sub(
-            r"(?<!\S)(?:[!-/:-@_]*(?:\d+|[A-Za-z]{1,2}(?![A-Za-z])))+(?!\S)|\d+\S*", _NUMBERED, label
-        )
-    return re.sub(r"\b[A-Z]\b", "A", label)
+        return _CODE
+    return _CODES.sub(_CODE, label) if "1" in label else re.sub(r"\b[A-Z]\b", "A", label)

@@ -1,6 +1,5 @@
 """What the formats of workbook share: a sheet's cells as text, and the notices that they call for."""
 
-import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -81,7 +80,7 @@ def reading(name: str) -> Iterator[None]:
 def cell_text(value: object) -> str:
     """A value that is no number as the text that a grid holds."""
     if isinstance(value, str):
-        return tidy(re.sub("\r\n?", "\n", value) if "\r" in value else value)
+        return tidy(value.replace("\r\n", "\n").replace("\r", "\n").replace("\0", ""))
     return str(value).upper() if isinstance(value, bool) else str(value).removesuffix(" 00:00:00")
 
 
