@@ -15,6 +15,7 @@ from calib.data.unit_spellings import is_unit
 
 # "ND" and "NP" are findings, not gaps: leaving those rows out would bias a fit.
 GAPS = frozenset(("", "-", "--", "–", "—", "na", "n/a", "n.a.", "nan", "null", "none"))
+_MISSING_CODES = (-999, -999.25, -999.9, -999.99, -9999, -9999.9, -99999, -999999)
 # Nothing is measured in numbers past this, and their squares would overflow.
 _HUGE = 1e100
 
@@ -131,6 +132,17 @@ def parse_cell(cell: str, marks: str = ".", unit: str | None = None) -> float:
             "Write all in one unit, and put it in the header."
         )
     return float(units.convert(value, number.unit, unit))
+
+
+def missing_codes(cells: Array, marks: str | None) -> Array:
+    """Which cells hold a logger's code for no reading, such as -999, far below every real reading."""
+    coded = np.zeros(len(cells), bool)
+    if "-999" in "".join(cells.tolist()):
+        numbers = readable_numbers(cells, marks)
+        coded = np.isin(numbers, _MISSING_CODES)
+        readings = numbers[~coded & ~np.isnan(numbers)]
+        coded &= len(readings) > 2 and readings.min() > -100
+    return coded
 
 
 def readable_numbers(cells: Array, marks: str | None) -> Array:

@@ -46,8 +46,13 @@ class Blocks:
 
     def _block(self, label: str, places: list[int], shared: int) -> Block:
         """One block. A title or a property that stands only above the first is every block's."""
-        grid, header, naming, second = self.grid, self.header, self.naming, self.spans[1].start
-        rows, numbers, found = list[Row](), list[int](), 0
+        grid = self.grid
+        header = self.header
+        naming = self.naming
+        second = self.spans[1].start
+        rows = list[Row]()
+        numbers = list[int]()
+        found = 0
         for index, (number, row) in enumerate(zip(grid.numbers, grid.rows, strict=True)):
             cells = [row[place] if place < len(row) else "" for place in places]
             if index < (header if naming is None else naming) and not any(row[second:]):
@@ -56,7 +61,8 @@ class Blocks:
                 cells = []
             elif index == header:
                 # A shared column may have its name in the row of the blocks' names.
-                found, upper = len(rows), grid.rows[index - 1] if index else []
+                found = len(rows)
+                upper = grid.rows[index - 1] if index else []
                 cells[:shared] = [
                     cell or cell_at(upper, at) for cell, at in zip(cells, places[:shared], strict=False)
                 ]
@@ -93,7 +99,12 @@ def find_blocks(grid: Grid) -> Blocks | None:
     alike = all(head == heads[0] for head in (*heads[:-1], heads[-1][: len(heads[0])]))
     if naming is None and (len(heads[0]) < 2 or not alike):
         return None
-    if naming is not None and len(heads[0]) > 1 and _is_block(above[naming], keys[: starts[0]]):
+    left = keys[: starts[0]]
+    naming_row = above[naming] if naming is not None else []
+    # Where nothing names the blocks, only a like width tells a name above the first columns from a title.
+    if naming is None and above and filled(left) == len(heads[0]):
+        naming_row = above[-1]
+    if len(heads[0]) > 1 and _is_block(naming_row, left):
         return None
     repeated = sum(count == len(spans) for count in counts.values())
     named_above = naming is not None and starts[0] > 0 and not any(keys[: starts[0]])
@@ -147,7 +158,8 @@ def _repeating_header(rows: list[Row]) -> int | None:
 
 def _labels(above: list[Row], spans: list[range]) -> tuple[int | None, list[str]]:
     """The row that names the blocks, and their names. One alone in its block is surer than "Sample, A"."""
-    alone, paired = {}, {}
+    alone = {}
+    paired = {}
     for index, row in enumerate(above):
         cells = [list(dict.fromkeys(filter(None, (cell_at(row, at) for at in span)))) for span in spans]
         if all(len(each) == 1 for each in cells):

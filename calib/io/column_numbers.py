@@ -33,4 +33,6 @@ def numbers_columns(rows: list[Row], index: int) -> Literal["surely", "perhaps",
             if not readings.min() - 2 * spread <= value <= readings.max() + 2 * spread:
                 return "surely"
             strange += not readings.min() / 5 <= value <= readings.max() * 5
+    if strange > 1:
+        return "surely"
     return "perhaps" if strange else "no"

@@ -57,12 +57,15 @@ class Numbers:
         shown = min(last_digit(self.cells[row], self.marks), abs(value)) / 2 + 1e-9 * abs(value)
         # The statistic may have been worked out before the readings were rounded.
         rounding = min(self.resolution / 2, spread / 50)
+        # Many statistics of zeros and one other number are the same, so to equal one says nothing.
+        nonzero = readings[readings != 0]
+        is_telling = value != 0 and (nonzero != nonzero[:1]).any()
         chances = {}
         for name, (statistic, sensitivity) in _statistics(readings).items():
             tolerance = shown + sensitivity * rounding
             if abs(value - statistic) <= tolerance:
                 repeats = (np.count_nonzero(self.values == value) - 2) / len(self.values)
-                chances[name] = min(max(2 * tolerance / spread, repeats), 1) if spread and value else 1
+                chances[name] = min(max(2 * tolerance / spread, repeats), 1) if is_telling else 1
         return chances
 
 
@@ -102,7 +105,6 @@ def _statistics(readings: Array) -> dict[str, tuple[float, float]]:
     greatest = float(readings.max())
     statistics = {
         "mean": (mean, 1.0),
-        "sum": (mean * count, math.sqrt(count)),
         "median": (float(np.median(readings)), 1),
         "least": (least, 0),
         "greatest": (greatest, 0),
@@ -114,6 +116,9 @@ def _statistics(readings: Array) -> dict[str, tuple[float, float]]:
         "variance": (deviation * deviation, 2 * deviation),
         "population variance": (deviation * deviation * shrunk**2, 2 * deviation),
     }
+    # The third of three equal steps is the sum of the other two.
+    if count > 2:
+        statistics["sum"] = (mean * count, math.sqrt(count))
     if mean:
         statistics["variation"] = (deviation / mean, 1 / abs(mean))
         statistics["variation in percent"] = (100 * deviation / mean, 100 / abs(mean))

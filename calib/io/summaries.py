@@ -75,12 +75,19 @@ class _Search:
                 if match:
                     matches[row] = match
                     self.summary[row] = True
-        # Among many rows of one kind that are readings, a few will match by chance.
+        # Among many rows of one kind that are readings, a few will match by chance. So may a lone copy.
         for row, match in matches.items():
-            self.summary[row] = lead[self.kinds[row]] > 0 or _is_certain(match)
+            is_lone_copy = match.is_copy and len(matches) == 1 and not self.odd[row:].all()
+            self.summary[row] = (lead[self.kinds[row]] > 0 and not is_lone_copy) or _is_certain(match)
         totals = {kind for kind in counts if _has_word(kind, TOTAL)}
         doubtful = {row for row, kind in self.kinds.items() if kind in totals and not self.summary[row]}
         doubtful.update(self._suspects(foot))
+        # Below the last reading, a row beside a summary is most likely a statistic that we do not know.
+        last = _run_above(self.odd, self.size)
+        if self.odd[-1] and self.summary[last].any():
+            doubtful.update(
+                row for row in last[self.summary[last].argmax() :].tolist() if not self.summary[row]
+            )
         return Summaries(np.flatnonzero(self.summary).tolist(), sorted(doubtful.difference(kept)))
 
     def _telling_match(self, row: int) -> Match | None:
@@ -93,7 +100,7 @@ class _Search:
         return None
 
     def _is_telling(self, match: Match, row: int, others: Array) -> bool:
-        odd_readings = np.count_nonzero(self.odd[others])
+        odd_readings = np.count_nonzero(self.odd[others] & ~self.summary[others])
         if match.is_copy and not self.summary.any():
             # Unless the readings differ, and are enough to show it, a copy of one is just another.
             different = max(len(np.unique(numbers.values[others])) for numbers in self.numbers)
@@ -117,6 +124,7 @@ class _Search:
         if len(block) and (not block[0] or self.summary[_run_above(self.odd, block[0])].any()):
             yield block
         yield np.flatnonzero(usual)
+        yield np.flatnonzero(self.summary)
         yield self.size - 1 - _run_above(usual[::-1], self.size - 1 - row)
         # "Mean A" may sum up the specimen A wherever that stands.
         row_labels = [cells[row] for cells in self.names]
@@ -159,7 +167,10 @@ def _odd_forms(cells: Array) -> dict[int, str]:
     if len(set(known.values())) == 1:
         return {}
     forms = np.array(list(map(known.__getitem__, masked)), object)
-    runs = Counter(forms[1:][forms[1:] == forms[:-1]].tolist())
+    # Rows at the foot may all lack a label, and outnumber the readings.
+    labelled = np.flatnonzero(forms != "")
+    above = forms[: labelled[-1] + 1] if labelled[-1] + 1 == len(labelled) > 2 else forms
+    runs = Counter(above[1:][above[1:] == above[:-1]].tolist())
     odd = (forms != max(runs, key=runs.__getitem__, default=_CODE)) & (forms != _CODE)
     # A name that two rows in turn have is a specimen's.
     repeated = (cells[1:] == cells[:-1]) & (cells[1:] != "")
@@ -172,6 +183,8 @@ def _form(label: str) -> str:
     """What labels of one series share: S1 and BH-12a are codes, and "Mean A" and "Mean B" have one word."""
     if not label.strip("-–—"):
         return ""
-    if is_gap(label) or is_value(label) or is_time(label) or STAND_IN.match(label):
+    if is_gap(label) or is_value(label) or is_time(label) or (label[0] != "1" and STAND_IN.match(label)):
         return _CODE
+    if re.fullmatch(r"(\D*)1+ ?(?:[-–…]|\.\.+) ?\1[1]+", label):
+        return "from one to another"
     return _CODES.sub(_CODE, label) if "1" in label else re.sub(r"\b[A-Z]\b", "A", label)

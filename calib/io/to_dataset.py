@@ -12,7 +12,7 @@ from calib.common.arrays import Array
 from calib.common.errors import InputError
 from calib.common.notices import Notice
 from calib.common.wording import counted, listing
-from calib.data.cells import is_value
+from calib.data.cells import is_value, missing_codes
 from calib.data.dataset import Dataset
 from calib.data.labels import without_dittos
 from calib.data.layout import Layout
@@ -70,6 +70,10 @@ def assemble(grid: Grid, options: Options, header: int | None = None) -> Dataset
         marks, assumed = settle_marks(columns, grid.separator, grid.name)
     else:
         marks, assumed = stated_marks(columns, options.decimal), []
+    for name, column in columns.items():
+        if (coded := missing_codes(column, marks.get(name))).any():
+            columns[name] = np.where(coded, "", column)
+            notices.append(_coded(grid, name, column[coded][0], body[coded]))
     tabled = {name: columns[name] for name in headings.names.values()}
     summaries = find_summaries(tabled, marks, np.searchsorted(body, kept).tolist())
     notices += [*headings.notices, *_doubts(grid, shape, headings.names, body[summaries.doubtful])]
@@ -271,6 +275,15 @@ def _doubts(grid: Grid, shape: Outline, names: dict[int, str], summaries: Array)
             "If such a row sums up others, delete it or leave it out with where. "
             f"If it is a reading, say so with keep_rows = [{numbers[0]}].",
         )
+
+
+def _coded(grid: Grid, name: str, code: str, indices: Array) -> Notice:
+    return Notice(
+        "values-assumed",
+        f'{grid.name}, column "{name}": {code} is read as a gap, being a usual code for no reading, '
+        f"in row {listing((grid.numbers[index] for index in indices), most=5)}.",
+        "If it is a reading, change its last digit.",
+    )
 
 
 def _comments_kept(grid: Grid, marked: list[int], rows: int) -> Iterator[Notice]:

@@ -86,3 +86,9 @@ def test_one_specimen_has_one_label(read):
 def test_a_first_heading_loses_its_comment_mark(read):
     data = read("#time(s),#blows\n1,2\n")
     assert (list(data), data.unit("time"), data.find("#time")) == (["time", "#blows"], "s", "time")
+
+
+def test_a_code_for_no_reading_is_a_gap_unless_readings_come_near_it(read):
+    data = read("u,suction\n12,-20\n-999,-999\n14,-400\n-3,-1500\n")
+    assert (data.labels("u").tolist(), data["suction"][1]) == (["12", "", "14", "-3"], -999)
+    assert [notice.code for notice in data.notices] == ["values-assumed"]

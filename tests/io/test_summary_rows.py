@@ -73,6 +73,9 @@ def test_the_fit_is_that_of_the_clean_table(read):
         ("A,1,10.1\n,2,20.5\n,6,30.7\nMoyenne,3,20.43\nB,1,11\n,4,31\nMoyenne,2.5,21\n", [2, 3, 4, 6, 7]),
         ("Mittelwert,712.5,160.62\n" + CLEAN, range(3, 9)),
         (CLEAN + "Mittelwert,,160.6\nAnzahl,6,6\nStreuung,982,132\n", range(2, 8)),
+        (CLEAN + "S1-S6,712.5,160.62\n", range(2, 8)),
+        ("A,25,41.25\nB,100,79.5\nC,50,60.1\n,58.3,60.28\n,38.19,19.13\n,25,41.25\n,100,79.5\n", [2, 3, 4]),
+        ("Clay,100.0,2.50\nSand,200.0,5.00\nPeat,300.0,7.50\n", [2, 3, 4]),
         (CLEAN + "S7,712.5,160.62\n", range(2, 9)),
         (CLEAN + "Reference,712.5,170.62\n", range(2, 9)),
         (CLEAN + "Blank,0,0\n", range(2, 9)),
@@ -87,6 +90,11 @@ def test_with_no_labels_such_a_row_stays_with_an_action(read, last):
     text = "stress,modulus\n" + lines(STRESS, MODULUS) + last
     assert (len(read(text)), levels(read(text))) == (7, [("totals-kept", "action")])
     assert read(text, keep_rows=[8]).notices == ()
+
+
+def test_an_unknown_statistic_below_a_summary_stays_with_an_action(read):
+    data = read(HEADER + CLEAN + "Mittel,712.5,160.62\n95% CI,785,105\n")
+    assert (len(data), levels(data)[-1]) == (7, ("totals-kept", "action"))
 
 
 def test_keep_rows_must_name_rows(read):
@@ -150,6 +158,6 @@ def test_column_numbers_are_no_reading(read, text):
 def test_column_numbers_that_could_be_a_reading_stay(read):
     data = read("x,y,z\n1,2,3\n2,4.1,6.2\n3,5.9,9.1\n4,8,12\n")
     assert (len(data), data.notices) == (4, ())
-    data = read("depth,stress,modulus\n1,2,3\n" + lines("234567", STRESS, MODULUS))
+    data = read("depth,stress,modulus\n1,2,3\n" + lines("234567", STRESS, "345678"))
     assert (len(data), levels(data)) == (7, [("totals-kept", "action")])
     assert len(read(HEADER + "1,2,3\n" + CLEAN, keep_rows=[2])) == 7
