@@ -15,7 +15,7 @@ from calib.models.permeability import D10, EITHER, FLOW, POROSITY, WATER_CONDUCT
 
 _QUOTED = "The constants and the range are as later authors quote them. We have not seen the original."
 _FLUID = "where D is grain_size in m, and ν = viscosity/fluid_density"
-_UNIFORMITY = Column("", "coefficient of uniformity, d60/d10", min=1, log=True, aliases=("cu", "u"))
+_UNIFORMITY = Column("", "coefficient of uniformity, d60/d10", min=1, log=True)
 
 
 class Formula(Flow):

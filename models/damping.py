@@ -17,8 +17,8 @@ from calib.models.constants import ATMOSPHERE, GRAVITY, WATER_DENSITY, WATER_VIS
 from calib.models.permeability import CONDUCTIVITY, POROSITY, SANG, SHAPE, review_shape, sigmoid_permeability
 from calib.models.stiffness import D50, MENQ, MENQ_RANGE, SHEAR_MODULUS, STRESS, UNIFORMITY
 
-DAMPING = Column("%", "small-strain damping ratio", min=0, aliases=("dmin", "damping ratio", "xi", "d"))
-FREQUENCY = Column("Hz", "loading frequency", above=0, log=True, aliases=("f", "freq"))
+DAMPING = Column("%", "small-strain damping ratio", min=0)
+FREQUENCY = Column("Hz", "loading frequency", above=0, log=True)
 # Here the column's rotation is already twice the static one.
 NEAR_RESONANCE = 0.7
 
@@ -61,19 +61,10 @@ class BiotDamping(Damping):
         "uniformity": replace(UNIFORMITY, valid=(32.7, 50)),
         "d50": replace(D50, valid=(1.48, 2.12)),
         "stress": replace(STRESS, valid=(126, 431)),
-        "moisture": Column(
-            "",
-            "mass of water over mass of solids",
-            min=0,
-            max=1,
-            valid=(0.055, 0.059),
-            aliases=("w", "mc", "water content", "moisture content"),
-        ),
+        "moisture": Column("", "mass of water over mass of solids", min=0, max=1, valid=(0.055, 0.059)),
         "frequency": replace(FREQUENCY, min=0, above=None),
         "porosity": POROSITY,
-        "density": Column(
-            "kg/m3", "saturated density", above=0, aliases=("rho", "bulk density", "saturated density")
-        ),
+        "density": Column("kg/m3", "saturated density", above=0),
         "shear_modulus": replace(SHEAR_MODULUS, meaning="shear modulus of the dry skeleton", log=False),
         "conductivity": replace(
             CONDUCTIVITY, meaning="hydraulic conductivity; a shape column can stand in", min=0, above=None

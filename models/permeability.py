@@ -23,33 +23,25 @@ SANG = (
     "Sang, Chen & Yuan (2023), A small-strain damping model for gravelly soils subjected to different "
     "excitation frequencies, doi 10.4203/ccc.6.3.3"
 )
-POROSITY = Column("", "porosity", above=0, below=1, aliases=("n", "por", "phi"))
+POROSITY = Column("", "porosity", above=0, below=1)
 GRAIN_SIZE = Column(
     "mm",
     "effective grain size, such as d10",
     above=0,
     valid=(0.06, 3),
     log=True,
-    aliases=("d10", "d15", "d50", "d", "size"),
+    aliases=("d10", "d15", "d50"),
 )
 D10 = replace(GRAIN_SIZE, meaning="d10", aliases=("d10",))
 SHAPE = Column("", "a in the grading curve 1/(1 + (d50/D)^(2a))", above=0)
 GROUT_DENSITY = Column(
     "g/cm3", "density of the powder; the default is inferred", default=2.86, above=0.5, max=10
 )
-CONDUCTIVITY = Column(
-    "m/s",
-    "hydraulic conductivity",
-    above=0,
-    log=True,
-    aliases=("k", "kf", "ks", "ksat", "hydraulic conductivity", "permeability"),
-)
+CONDUCTIVITY = Column("m/s", "hydraulic conductivity", above=0, log=True)
 FLOW = {
     "conductivity": CONDUCTIVITY,
     "permeability": Column("m2", "intrinsic permeability", optional=True, above=0, log=True),
-    "viscosity": Column(
-        "Pa s", "dynamic viscosity of the fluid", default=WATER_VISCOSITY, above=0, aliases=("mu",)
-    ),
+    "viscosity": Column("Pa s", "dynamic viscosity of the fluid", default=WATER_VISCOSITY, above=0),
     "fluid_density": Column("kg/m3", "density of the fluid", default=WATER_DENSITY, above=100),
 }
 # The conductivity to water, in m/s, of a permeability of 1 m².

@@ -20,11 +20,11 @@ from calib.models.masing import Curves
 from calib.models.stiffness import D50, MENQ, MENQ_RANGE, STRESS, UNIFORMITY
 
 _CURVE_COLUMNS = {
-    "ratio": Column("", "modulus ratio, G/Gmax", min=0, max=1.5, aliases=("G/Gmax", "G/G0", "modulus ratio")),
-    "damping": Column("%", "damping ratio", min=0, aliases=("D", "damping ratio", "xi")),
-    "strain": Column("%", "shear strain amplitude", min=0, log=True, aliases=("gamma", "shear strain", "γ")),
+    "ratio": Column("", "modulus ratio, G/Gmax", min=0, max=1.5),
+    "damping": Column("%", "damping ratio", min=0),
+    "strain": Column("%", "shear strain amplitude", min=0, log=True),
 }
-_CYCLES = Column("", "number of loading cycles", default=10, min=1, aliases=("N",))
+_CYCLES = Column("", "number of loading cycles", default=10, min=1)
 _CYCLE_PARAMETERS = {
     "masing": Parameter(0.6329, 0, 2, meaning="share of Masing's damping in the first cycle"),
     "cycles_factor": Parameter(-0.00566, -0.2, 0.2, fixed=True, meaning="its change with ln cycles"),

@@ -35,23 +35,9 @@ class VanGenuchten(Model):
         "One curve is either drying or wetting. Fit the two apart.",
     )
     columns = {
-        "water_content": Column(
-            "",
-            "volumetric water content",
-            min=0,
-            max=1,
-            aliases=("theta", "θ", "vwc", "volumetric water content"),
-        ),
-        "conductivity": Column(
-            "m/s", "unsaturated hydraulic conductivity", above=0, log=True, aliases=("k", "ku")
-        ),
-        "suction": Column(
-            "cmH2O",
-            "matric suction",
-            min=0,
-            log=True,
-            aliases=("h", "head", "psi", "matric suction", "tension"),
-        ),
+        "water_content": Column("", "volumetric water content", min=0, max=1),
+        "conductivity": Column("m/s", "unsaturated hydraulic conductivity", above=0, log=True),
+        "suction": Column("cmH2O", "matric suction", min=0, log=True),
     }
     output = ["water_content", "conductivity"]
     parameters = {

@@ -16,21 +16,10 @@ MENQ_RANGE = (
     "The ranges are meant as those of Menq's tests, but were not checked against the dissertation or any "
     "other source."
 )
-UNIFORMITY = Column(
-    "", "coefficient of uniformity, d60/d10", min=1, valid=(1.1, 50), log=True, aliases=("cu", "uc", "u")
-)
-SHEAR_MODULUS = Column(
-    "MPa", "small-strain shear modulus", above=0, log=True, aliases=("g", "g0", "gmax", "modulus")
-)
+UNIFORMITY = Column("", "coefficient of uniformity, d60/d10", min=1, valid=(1.1, 50), log=True)
+SHEAR_MODULUS = Column("MPa", "small-strain shear modulus", above=0, log=True)
 D50 = Column("mm", "median grain size", above=0, valid=(0.1, 20), log=True)
-STRESS = Column(
-    "kPa",
-    "mean effective stress",
-    above=0,
-    valid=(14, 431),
-    log=True,
-    aliases=("p", "sigma", "pressure", "mean stress", "confining pressure", "effective stress"),
-)
+STRESS = Column("kPa", "mean effective stress", above=0, valid=(14, 431), log=True)
 
 
 class MenqModulus(Model):
@@ -51,9 +40,7 @@ class MenqModulus(Model):
         "shear_modulus": SHEAR_MODULUS,
         "uniformity": UNIFORMITY,
         "d50": D50,
-        "void_ratio": Column(
-            "", "void ratio", above=0, valid=(0.23, 1.1), aliases=("e", "e0", "void", "voids")
-        ),
+        "void_ratio": Column("", "void ratio", above=0, valid=(0.23, 1.1)),
         "stress": STRESS,
     }
     output = "shear_modulus"

@@ -25,7 +25,8 @@ class Column:
         valid: The range that the published parameter values rest on.
         log: Whether figures should give it a logarithmic axis.
         words: The numbers that words such as "failed" stand for.
-        aliases: What laboratories call it, likeliest first. Only ``calib init`` uses these, to propose.
+        aliases: What laboratories call it, likeliest first. ``calib fit``, ``calib init`` and the page
+            look for these.
     """
 
     unit: str | None = None
