@@ -146,9 +146,8 @@ def memory(_):
     calib.fit(hypoplastic(calib.datasets.load("triaxial-synthetic")), driver="least-squares").to_dict()
     tracemalloc.start()
     calib.fit(hypoplastic(table), jobs=1).to_dict()
-    print(
-        f"\nAll {table.test.nunique()} Karlsruhe tests: {tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB at most"
-    )
+    peak = tracemalloc.get_traced_memory()[1]
+    print(f"\nAll {table.test.nunique()} Karlsruhe tests take {peak / 1e6:.0f} MB at most")
     tracemalloc.stop()
 
 

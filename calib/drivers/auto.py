@@ -125,6 +125,9 @@ class _Multistart:
                 if round_number == 0:
                     x[0] = self._anchor.x[0]
                 self._descend(x)
+            if round_number == 0 and len(seeds := self._objective.seeds):
+                # They are too few, and too promising, for any to be dropped.
+                self.add(*Descent(self._objective, self._linear).run(seeds))
             if self._agreeing(self._ends.cost[1:]) >= min(_AGREEING, self._count) or self._trend() > 0:
                 return
 

@@ -41,7 +41,7 @@ class Frugal:
             for attempt in range(1, self.starts):
                 if _is_confirmed(objective, descents):
                     break
-                if start := _next_start(objective, descents[0], rng, scan=attempt % 2 == 0):
+                if start := _next_start(objective, descents[0], rng, attempt):
                     descent = BroydenDescent(objective, start)
                     descent.run(descents[0].point)
                     descents = sorted([*descents, descent], key=lambda ended: ended.point.cost[0])
@@ -50,12 +50,13 @@ class Frugal:
         return sum((descent.point for descent in descents), start=best)
 
 
-def _next_start(objective: Objective, best: BroydenDescent, rng: np.random.Generator, scan: bool) -> Points:
-    """The most promising of a few draws, if any works. From a plateau, ``scan`` tries far magnitudes."""
-    if scan and _on_plateau(best):
-        x = rng.permutation(starts.scan_magnitudes(objective, best.point.x[0], np.zeros(0, int), rng))[
-            :_SCANNED
-        ]
+def _next_start(objective: Objective, best: BroydenDescent, rng: np.random.Generator, attempt: int) -> Points:
+    """A seed, or the most promising of a few draws, if any works. From a plateau it tries far magnitudes."""
+    if attempt == 1 and len(objective.seeds):
+        x = objective.seeds
+    elif attempt % 2 == 0 and _on_plateau(best):
+        scanned = starts.scan_magnitudes(objective, best.point.x[0], np.zeros(0, int), rng)
+        x = rng.permutation(scanned)[:_SCANNED]
     else:
         x = starts.draw(objective.box, _DRAWS, rng)
     drawn = objective.evaluate(x).ranked()

@@ -28,10 +28,11 @@ def search_and_polish(
     if not polished:
         search(objective, rng)
         return objective.best
-    sample, found = objective.on_sample(max(_SAMPLE_ROWS, 50 * len(objective.box.start)), rng), None
+    sample = objective.on_sample(max(_SAMPLE_ROWS, 50 * len(objective.box.start)), rng)
+    optima = None
     try:
         with objective.holding_back((_POLISH_SHARE * objective.remaining) // 1):
-            found = search(sample, rng)
+            optima = search(sample, rng)
     except KeyboardInterrupt:
         if sample.best and sample is not objective:
             objective.evaluate(sample.best.x)
@@ -39,24 +40,26 @@ def search_and_polish(
     if sample is not objective:
         objective.disputed = sample.disputed
         if sample.best:
-            found = objective.evaluate(found.x[:8] if found else sample.best.x)
+            optima = objective.evaluate(optima.x[:8] if optima else sample.best.x)
         if not objective.best:
             # The sample missed rows on which its best points fail.
-            found = search(objective, rng)
+            optima = search(objective, rng)
     if not objective.best:
         return None
     best = (
-        found[:1] if found and objective.level_with(objective.best, found.cost[0], ALIKE) else objective.best
+        optima[:1]
+        if optima and objective.level_with(objective.best, optima.cost[0], ALIKE)
+        else objective.best
     )
     in_valley = (
-        not found or objective.structure.grouped or collinear(objective.accurate_jacobian(best)[0], 0.03)
+        not optima or objective.structure.grouped or collinear(objective.accurate_jacobian(best)[0], 0.03)
     )
     if in_valley and len(linear := linear_parameters(objective, best)):
         # SciPy would crawl along a curved valley, which solving for the linear parameters straightens.
         best = (best + Descent(objective, linear, tolerance=1e-9, damping=1e-5).run(best.x)[0]).ranked()[:1]
     # After a descent little is left to do, and a long first step would only wander where the loss is level.
-    best = polish(objective, best, stride=1e-3 if found else 1)
-    return best + found if found else best
+    best = polish(objective, best, stride=1e-3 if optima else 1)
+    return best + optima if optima else best
 
 
 def from_cube(box: Box, cube: Array) -> Array:
@@ -68,9 +71,11 @@ def from_cube(box: Box, cube: Array) -> Array:
     return np.asarray(np.clip(x, box.lower, box.upper))
 
 
-def start_in_cube(box: Box) -> Array:
-    low, high = _cube_ends(box)
-    return np.asarray((np.where(np.isfinite(box.upper - box.lower), box.start, 0) - low) / (high - low))
+def starts_in_cube(objective: Objective) -> Array:
+    """The user's start, and then any seeds."""
+    x = np.concatenate([objective.box.start[None], objective.seeds])
+    low, high = _cube_ends(objective.box)
+    return np.asarray(np.clip((_along(objective.box, x) - low) / (high - low), 0, 1))
 
 
 def latin_hypercube(count: int, dimensions: int, rng: np.random.Generator) -> Array:
@@ -79,7 +84,11 @@ def latin_hypercube(count: int, dimensions: int, rng: np.random.Generator) -> Ar
 
 
 def _cube_ends(box: Box) -> Array:
-    ends = np.array([box.lower, box.upper])
-    away = np.where(box.log, ends - box.start, np.arcsinh((ends - box.start) / box.typical))
+    return _along(box, np.array([box.lower, box.upper]))
+
+
+def _along(box: Box, x: Array) -> Array:
+    """Vectors on the scale that the cube divides evenly."""
+    away = np.where(box.log, x - box.start, np.arcsinh((x - box.start) / box.typical))
     reach = np.where(box.log, 2 * _REACH, _REACH)
-    return np.where(np.isfinite(box.upper - box.lower), ends, np.clip(away, -reach, reach))
+    return np.where(np.isfinite(box.upper - box.lower), x, np.clip(away, -reach, reach))

@@ -9,7 +9,7 @@ import numpy as np
 
 from calib.common import limits
 from calib.common.checks import flag, one_of, whole
-from calib.drivers.global_search import from_cube, search_and_polish, start_in_cube
+from calib.drivers.global_search import from_cube, search_and_polish, starts_in_cube
 from calib.evaluation.objective import Objective, Points
 
 # Trials are asked for in batches of a fixed size, so that the number of jobs changes nothing.
@@ -53,7 +53,8 @@ class Optuna:
                 sampler = optuna.samplers.CmaEsSampler(seed=seed, popsize=2 * _BATCH)
                 trials = min(3000, 240 * len(names))
             study = optuna.create_study(sampler=sampler)
-            study.enqueue_trial(dict(zip(names, start_in_cube(objective.box).tolist(), strict=True)))
+            for start in starts_in_cube(objective).tolist():
+                study.enqueue_trial(dict(zip(names, start, strict=True)))
         for done in range(0, self.trials or trials, _BATCH):
             with _quiet():
                 asked = [study.ask(cube) for _ in range(min(_BATCH, (self.trials or trials) - done))]

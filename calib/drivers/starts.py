@@ -36,10 +36,15 @@ def draw(box: Box, count: int, rng: np.random.Generator) -> Array:
 
 
 def first_usable(objective: Objective, rng: np.random.Generator) -> Points | None:
-    """The user's start or, if the model fails there, the best of some others. A costly one gets few."""
+    """The user's start or, if the model fails there, a seed or the best of some draws.
+
+    A costly model gets few draws.
+    """
     first = objective.evaluate(objective.box.start[None])
     if np.isfinite(first.cost[0]):
         return first
+    if len(objective.seeds):
+        objective.evaluate(objective.seeds)
     for _ in range(4):
         if not objective.best:
             objective.evaluate(draw(objective.box, 3 if objective.costly else 32, rng))

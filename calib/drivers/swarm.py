@@ -12,7 +12,7 @@ import numpy as np
 
 from calib.common import limits
 from calib.common.checks import flag, whole
-from calib.drivers.global_search import from_cube, latin_hypercube, search_and_polish, start_in_cube
+from calib.drivers.global_search import from_cube, latin_hypercube, search_and_polish, starts_in_cube
 from calib.evaluation.objective import Objective, Points
 
 # The constriction coefficients of Clerc & Kennedy (2002).
@@ -46,7 +46,8 @@ class Swarm:
         shape = (self.particles, len(objective.box.start))
         for _ in range(_REDRAWS):
             position = latin_hypercube(*shape, rng)
-            position[0] = start_in_cube(box)
+            given = starts_in_cube(objective)[: self.particles]
+            position[: len(given)] = given
             cost = objective.evaluate(from_cube(box, position)).cost
             if np.isfinite(cost).any():
                 break

@@ -93,6 +93,10 @@ class Objective(Squares, Protocol):
     def declared_linear(self) -> Array | None:
         """The parameters that enter the residuals linearly together, or None if that is not known."""
 
+    @property
+    def seeds(self) -> Array:
+        """Any further starts that the model has estimated from the readings, shaped (count, entries)."""
+
     def accurate_jacobian(self, point: Points, *, verify: bool = False) -> tuple[Array, Array | None]:
         """One point's derivatives, shaped (parameters, rows), and once verified their relative errors."""
 

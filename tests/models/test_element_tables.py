@@ -1,6 +1,7 @@
 """A laboratory's element tests as they come: their paths, their kinds, and what is refused."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 
@@ -8,6 +9,7 @@ import calib
 from calib import datasets, models
 from calib.experiments.synthetic import CLAY
 from calib.modelling.evaluate_once import evaluate_once
+from support import codes
 
 MODEL = models.get("cam-clay")
 START = {"cell_pressure": 200, "void_ratio": 1}
@@ -96,3 +98,91 @@ def test_an_oedometer_with_no_radial_stress_starts_at_rest():
 def test_unloading_to_no_stress_is_refused():
     with pytest.raises(calib.InputError, match="seating load"):
         MODEL.predict({"applied_stress": [100, 0], "initial_axial_stress": 20, **START})
+
+
+def test_a_group_makes_paths_and_a_table_without_it_is_first_loading():
+    loop = [1, 2, 3, 2.8, 2.6, 3, 5]
+    table = {"test": ["a"] * 7 + ["b"] * 7, "axial_strain": loop * 2, **START}
+    fit = calib.fit(problem_of(table | {"q": np.tile(followed(loop), 2)}, parameters=CLAY))
+    assert fit.statistics["rmse"] == approx(0, abs=1e-9)
+    with pytest.warns(calib.CalibWarning):
+        grid = fit.predict({"axial_strain": [5, 1, 3], **START})
+    assert grid["q"].predicted == approx(first_loading([5, 1, 3]))
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"columns": {"mean_stress": "p"}},
+        {"columns": {"pore_pressure": "u", "test_type": {"value": "triaxial"}}},
+        {"columns": {"volumetric_strain": 0}},
+    ],
+    ids=["unmapped", "p", "mislabelled", "no volume change"],
+)
+def test_an_undrained_test_is_never_fitted_as_drained(settings):
+    with pytest.raises(calib.InputError, match="as undrained"):
+        problem_of(undrained_table(), **settings)
+
+
+def test_a_pore_pressure_alone_says_undrained():
+    fit = calib.fit(problem_of(undrained_table(), columns={"pore_pressure": "u"}, parameters=CLAY))
+    assert fit.statistics["outputs"]["q"]["rmse"] < 2.5
+
+
+@pytest.mark.parametrize(
+    ("columns", "cause"),
+    [
+        ({"test_type": {"value": "CU"}}, "as drained"),
+        ({"axial_strain": {"formula": "-axial_strain"}}, "opposite signs"),
+    ],
+)
+def test_readings_that_contradict_their_test_are_refused(columns, cause):
+    with pytest.raises(calib.InputError, match=cause):
+        problem_of(datasets.load("clay-drained-synthetic"), columns=columns)
+
+
+def test_readings_in_time_under_each_load_are_refused():
+    table = {"applied_stress": np.repeat([50, 100, 200], 6), "volumetric_strain": np.linspace(1, 9, 18)}
+    with pytest.raises(calib.InputError, match="rate effects"):
+        calib.Problem(MODEL, table | {"initial_axial_stress": 10, "void_ratio": 1})
+
+
+@pytest.mark.parametrize("group", ["test", None])
+def test_a_logged_state_is_caught_before_any_fit(group):
+    table = datasets.load("clay-drained-synthetic").to_frame()
+    logged = table.void_ratio - (1 + table.void_ratio) * table.volumetric_strain / 100
+    one_test = table.assign(void_ratio=logged.where(table.test == "CD-2", table.void_ratio))
+    for data, expected in ((table, False), (one_test, True)):
+        notices = calib.Problem(MODEL, data, group=group).notices
+        assert ("initial-state-drifts" in [notice.code for notice in notices]) == expected
+
+
+def test_another_sands_limits_are_not_used_in_silence():
+    table = datasets.load("triaxial-synthetic").to_frame()
+    held = {"hs": 4000, "n": 0.27, "alpha": 0.14, "beta": 2.5}
+    limits = {"ed0": 0.677, "ec0": 1.054, "ei0": 1.212}
+    for parameters, borrowed in ((held, True), (held | limits, False)):
+        problem = problem_of(table, models.get("hypoplastic-sand"), parameters=parameters)
+        fit = calib.fit(problem, driver="least-squares")
+        assert ("borrowed-constants" in codes(fit)) == borrowed
+        assert ("given ed0, ec0 and ei0" in fit.to_dict()["parameters"]["phi"]["explanation"]) == borrowed
+
+
+def test_the_bundled_clay_gives_back_its_values_with_a_panel_for_each_kind_of_test():
+    result = calib.run("clay-tests", jobs=1)
+    for name, value in CLAY.items():
+        assert abs(result.values[name] - value) < 4 * result.stderr[name] < 0.1 * value
+    assert "k0-assumed" in codes(result)
+
+
+def test_the_published_values_on_karlsruhes_undrained_and_oedometer_tests(reference_data):
+    undrained = calib.read_table(reference_data / "triaxial/karlsruhe-undrained.csv").to_frame()
+    loaded = calib.read_table(reference_data / "triaxial/karlsruhe-oedometer.csv").to_frame()
+    loaded = loaded.rename(columns={"axial_stress": "applied_stress"})
+    table = pd.concat([undrained.rename(columns={"p": "mean_stress"}), loaded])
+    model = models.get("hypoplastic-sand")
+    published = {name: parameter.start for name, parameter in model.parameters.items()}
+    outputs = calib.fit(problem_of(table, model, parameters=published)).statistics["outputs"]
+    errors = [outputs[name]["rmse"] for name in ("q", "mean_stress", "current_void_ratio")]
+    assert errors == approx([118.4, 89.5, 0.0068], rel=0.008)

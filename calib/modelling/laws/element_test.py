@@ -103,6 +103,8 @@ class ElementTest(Declaration):
         changes: dict[str, dict[str, Any]] = {"test_type": {"default": _evident_kind(columns)}}
         if set(columns) & (set(self.output) - set(_USUAL_OUTPUTS)) or "applied_stress" in columns:
             changes |= {name: {"optional": True} for name in _USUAL_OUTPUTS}
+        # A later prediction may be of tests that do without these.
+        changes |= {name: {"optional": True} for name in ("axial_strain", "cell_pressure") if name in columns}
         if "test_type" in columns or "applied_stress" in columns:
             # Each kind of test leaves other cells blank, so `prepare` says which are needed.
             blank = ["cell_pressure", "initial_axial_stress"]
