@@ -143,7 +143,9 @@ class _Multistart:
                 self._linear = linear_parameters(objective, best)
             x = starts.scan_magnitudes(objective, best.x[0], self._linear, self._rng)
             scanned, _ = Descent(objective, self._linear, iterations=0).run(x)
-            if not self._descend(scanned.ranked().x[: self._count]):
+            # A point that costs just what the best does lies on the same plateau.
+            scanned = scanned[~np.isclose(scanned.cost, best.cost, rtol=ALIKE, atol=0)]
+            if not len(scanned) or not self._descend(scanned.ranked().x[: self._count]):
                 return
 
     def redraw_while_residuals_trend(self, independent: Points) -> None:

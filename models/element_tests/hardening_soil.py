@@ -179,6 +179,8 @@ class HardeningSoil(ElementTest, Model):
             E50=[1.3 * _secant(test) / np.sqrt(test.cell_pressure / _REFERENCE) for test in drained or tests],
             Eoed=[_oedometer_modulus(stress, strain) for stress, strain, _ in compressions(columns)],
         )
+        # From above a search can find the preconsolidation. Below every specimen's stress it has no slope.
+        rough["preconsolidation"] = 1.5 * float(np.median(columns["initial_axial_stress"]))
         if "E50" not in rough and "Eoed" not in rough:
             return rough
         E50 = rough.get("E50") or 1.3 * rough["Eoed"]
@@ -202,7 +204,7 @@ class HardeningSoil(ElementTest, Model):
             secant = (tried - last_radial[open_]) / (last_miss[open_] - miss)
             last_radial[open_], last_miss[open_] = tried, miss
             radial[open_] += miss * np.where(np.isfinite(secant), secant, 1)
-            open_ = open_[np.abs(miss) > 1e-7]
+            open_ = open_[np.abs(miss) > 1e-4]
         # A last miss within the driver's own error is no failure.
         return np.where(np.abs(last_miss) > 1e-2, np.nan, radial)
 

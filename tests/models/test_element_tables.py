@@ -107,7 +107,7 @@ def test_a_group_makes_paths_and_a_table_without_it_is_first_loading():
     assert fit.statistics["rmse"] == approx(0, abs=1e-9)
     with pytest.warns(calib.CalibWarning):
         grid = fit.predict({"axial_strain": [5, 1, 3], **START})
-    assert grid["q"].predicted == approx(first_loading([5, 1, 3]))
+    assert grid["q"] == approx(first_loading([5, 1, 3]))
 
 
 @pytest.mark.parametrize(
@@ -169,10 +169,12 @@ def test_another_sands_limits_are_not_used_in_silence():
         assert ("given ed0, ec0 and ei0" in fit.to_dict()["parameters"]["phi"]["explanation"]) == borrowed
 
 
-def test_the_bundled_clay_gives_back_its_values_with_a_panel_for_each_kind_of_test():
+def test_the_bundled_clay_gives_back_its_values():
     result = calib.run("clay-tests", jobs=1)
+    fit = result.fits["default"]
     for name, value in CLAY.items():
-        assert abs(result.values[name] - value) < 4 * result.stderr[name] < 0.1 * value
+        estimate = fit["parameters"][name]
+        assert abs(estimate["value"] - value) < 4 * estimate["stderr"] < 0.1 * value
     assert "k0-assumed" in codes(result)
 
 
@@ -181,8 +183,10 @@ def test_the_published_values_on_karlsruhes_undrained_and_oedometer_tests(refere
     loaded = calib.read_table(reference_data / "triaxial/karlsruhe-oedometer.csv").to_frame()
     loaded = loaded.rename(columns={"axial_stress": "applied_stress"})
     table = pd.concat([undrained.rename(columns={"p": "mean_stress"}), loaded])
+    # Each test's first row is its initial state, and no reading.
+    table = table[table.test.duplicated()]
     model = models.get("hypoplastic-sand")
     published = {name: parameter.start for name, parameter in model.parameters.items()}
     outputs = calib.fit(problem_of(table, model, parameters=published)).statistics["outputs"]
     errors = [outputs[name]["rmse"] for name in ("q", "mean_stress", "current_void_ratio")]
-    assert errors == approx([118.4, 89.5, 0.0068], rel=0.008)
+    assert errors == [approx(118.4, abs=0.05), approx(89.5, abs=0.05), approx(0.0068, abs=5e-5)]
