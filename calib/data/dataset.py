@@ -76,24 +76,23 @@ class Dataset:
         merged = list[Notice]()
         # A table that has its rows' numbers was made from another, whose labels are settled.
         if not len(self.rows) and any(cells.dtype.kind != "f" for cells in columns.values()):
-            columns, merged = in_one_case(
-                {name: without_dittos(columns[name]) for name in columns}, self.name
-            )
+            columns = {name: without_dittos(cells) for name, cells in columns.items()}
+            columns, merged = in_one_case(columns, self.name)
             columns, units = named_columns(self.name, columns, units)
         length = len(next(iter(columns.values()), [0]))
         # Our own files carry the mark in this column, so that it survives being saved and read again.
         if "origin" in columns and columns["origin"].dtype.kind != "f" and "synthetic" in columns["origin"]:
             object.__setattr__(self, "synthetic", True)
-        known = {name: each for name, each in self._times.items() if name in columns}
-        known = {name: each for name, each in known.items() if len(each.index) == length}
-        found = find_timelines({name: cells for name, cells in columns.items() if name not in known}, units)
-        doubts = [notice for name, each in found.items() for notice in each.notices(self.name, name)]
+        known = {name: timeline for name, timeline in self._times.items() if name in columns}
+        known = {name: timeline for name, timeline in known.items() if len(timeline.index) == length}
+        fresh = find_timelines({name: cells for name, cells in columns.items() if name not in known}, units)
+        doubts = [notice for name, timeline in fresh.items() for notice in timeline.notices(self.name, name)]
         vars(self).update(
             columns=columns,
             units=units,
             rows=read_only(self.rows if len(self.rows) else np.arange(1, length + 1)),
             notices=tuple(dict.fromkeys((*self.notices, *merged, *doubts))),
-            _times={name: each.beside(columns) for name, each in (known | found).items()},
+            _times={name: timeline.beside(columns) for name, timeline in (known | fresh).items()},
         )
 
     def __len__(self) -> int:
@@ -139,15 +138,15 @@ class Dataset:
             return alike[0] if alike[0] in self.columns else None
         # A whole header names its column too.
         bare, unit = split_header(name)
-        found = None if unit is None else self.find(bare)
-        return found if found and self.units.get(found) == unit else None
+        named = None if unit is None else self.find(bare)
+        return named if named and self.units.get(named) == unit else None
 
     def require(self, name: str) -> str:
         """As ``find``, but an error where there is no such column."""
-        found = self.find(name)
-        if found is None:
+        column = self.find(name)
+        if column is None:
             raise InputError(f'{self.name} has no column "{name}".{self.offer(name)}')
-        return found
+        return column
 
     def offer(self, name: str) -> str:
         """What to tell someone who sought this column in vain, to follow a full stop."""
@@ -287,7 +286,9 @@ class Dataset:
         if not self._times or group is None:
             return self
         column = self.require(group)
-        return replace(self, _times={name: replace(each, group=column) for name, each in self._times.items()})
+        return replace(
+            self, _times={name: replace(timeline, group=column) for name, timeline in self._times.items()}
+        )
 
     def stating(self, name: str, unit: str | None) -> "Dataset":
         """The same table with this unit, such as "mm:ss" or "min", for times whose header gives none."""

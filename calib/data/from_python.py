@@ -47,7 +47,8 @@ def named_columns(
     table: str, given: Mapping[str, Any], stated: Mapping[str, str]
 ) -> tuple[dict[str, Array], dict[str, str]]:
     """Private columns of one length by their bare names, and the units that they state or carry."""
-    columns, found = {}, dict(stated)
+    columns = {}
+    column_units = dict(stated)
     for header, values in given.items():
         name, unit = (header, None) if header in stated else units.split_header(str(header))
         if name in columns:
@@ -57,14 +58,14 @@ def named_columns(
         if unit is None and cells.dtype.kind != "f":
             unit = carried_unit(cells.ravel())
         if unit is not None:
-            found[name] = unit
+            column_units[name] = unit
     lengths = {name: len(cells) for name, cells in columns.items() if cells.ndim}
     if len(set(lengths.values())) > 1:
         counts = listing(f"{name} has {length}" for name, length in lengths.items())
         raise InputError(f"the columns of {table} differ in length: {counts}. Make them equal.")
     length = max(lengths.values(), default=1)
     whole = {name: _private(cells if cells.ndim else cells.repeat(length)) for name, cells in columns.items()}
-    return whole, found
+    return whole, column_units
 
 
 def _private(cells: Array) -> Array:
@@ -109,8 +110,10 @@ def _without_unit(name: str, values: Any, stated: str | None) -> tuple[Any, str 
     quantity = _quantity(values)
     if quantity is not None:
         values, carried = quantity.magnitude, units.unit_of(quantity)
-    elif isinstance(values, np.ndarray) and (own := getattr(values, "unit", getattr(values, "units", None))):
-        values, carried = np.asarray(values), str(own)
+    elif isinstance(values, np.ndarray) and (
+        attached := getattr(values, "unit", getattr(values, "units", None))
+    ):
+        values, carried = np.asarray(values), str(attached)
     else:
         return values, stated
     if stated is None:

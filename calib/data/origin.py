@@ -34,11 +34,11 @@ class Origin(NamedTuple):
 
     @classmethod
     def stacked(cls, origins: Sequence["Origin"]) -> "Origin":
-        offsets = np.cumsum([0, *(len(each.pieces) for each in origins)]).tolist()
+        offsets = np.cumsum([0, *(len(origin.pieces) for origin in origins)]).tolist()
         return cls(
-            tuple(piece for each in origins for piece in each.pieces),
-            np.concatenate([each.which + offset for each, offset in zip(origins, offsets, strict=False)]),
-            np.concatenate([each.rows for each in origins]),
+            tuple(piece for origin in origins for piece in origin.pieces),
+            np.concatenate([origin.which + offset for origin, offset in zip(origins, offsets, strict=False)]),
+            np.concatenate([origin.rows for origin in origins]),
         )
 
     def take(self, index: Array) -> "Origin":

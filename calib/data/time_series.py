@@ -89,8 +89,10 @@ class TimeSeries:
         """Its cells, read in this order of day and month unless they prove the other."""
         order = day_first if day_first in self.orders else (self.orders or [True])[0]
         if order not in self._read:
-            own = self._parse(order)
-            self._read[order] = own if self.dates is None or own.elapsed else _on_days(own, self.dates, order)
+            parsed = self._parse(order)
+            self._read[order] = (
+                parsed if self.dates is None or parsed.elapsed else _on_days(parsed, self.dates, order)
+            )
         return self._read[order]
 
     def _parse(self, day_first: bool) -> Moments:
@@ -138,24 +140,24 @@ def find_series(
     columns: Mapping[str, Array], forms: Mapping[str, str], day_first: bool | None
 ) -> dict[str, TimeSeries]:
     """The columns that mostly hold times. Clock times take their days from a column of dates."""
-    found = {
+    timed = {
         name: TimeSeries(name, cells, forms.get(name) or _form_in(name), day_first)
         for name, cells in columns.items()
         if cells.dtype.kind != "f" and _mostly_times(cells)
     }
     names = list(columns)
-    dates = {name: one for name, one in found.items() if one.dated and one.first and not one.first.seconds}
-    for name in [name for name, each in found.items() if not each.dated]:
+    dates = {name: one for name, one in timed.items() if one.dated and one.first and not one.first.seconds}
+    for name in [name for name, series in timed.items() if not series.dated]:
         at = names.index(name)
         beside = [other for other in names[max(at - 1, 0) : at + 2] if other in dates]
         # Further off, only its name shows that a date is that of the reading, and not of the sampling.
         # What begins in its first hour may be a stopwatch, which owes nothing to the day of the test.
-        clock = (first := found[name].first) and (first.seconds or 0) >= 3600
+        clock = (first := timed[name].first) and (first.seconds or 0) >= 3600
         further = names if clock else names[max(at - 1, 0) : at]
         named = [other for other in further if other != name and _DATE_NAME.fullmatch(other)]
         days = (dates.get(other) or _numbered_days(other, columns[other]) for other in (*beside, *named))
-        found[name] = replace(found[name], dates=next(filter(None, days), None))
-    return found
+        timed[name] = replace(timed[name], dates=next(filter(None, days), None))
+    return timed
 
 
 def _numbered_days(name: str, cells: Array) -> TimeSeries | None:
@@ -175,8 +177,8 @@ def _mostly_times(cells: Array) -> bool:
 
 
 def _form_in(name: str) -> str:
-    found = re.search(r"\(([^()]+)\)$", name)
-    return found[1] if found and is_form(found[1]) else ""
+    match = re.search(r"\(([^()]+)\)$", name)
+    return match[1] if match and is_form(match[1]) else ""
 
 
 def _on_days(clock: Moments, dates: TimeSeries, day_first: bool) -> Moments:

@@ -48,11 +48,13 @@ class Timeline:
 
     @classmethod
     def stacked(cls, parts: Sequence["Timeline"]) -> "Timeline":
-        series, indices, start = list[TimeSeries](), [], 0
-        for own in parts:
-            series += own.series
-            indices.append(own.index + start)
-            start += sum(len(each.cells) for each in own.series)
+        series = list[TimeSeries]()
+        indices = []
+        start = 0
+        for part in parts:
+            series += part.series
+            indices.append(part.index + start)
+            start += sum(len(earlier.cells) for earlier in part.series)
         return cls(tuple(series), np.concatenate(indices))
 
     def take(self, index: Array) -> "Timeline":
@@ -63,7 +65,7 @@ class Timeline:
         return Timeline.of(replace(self.series[0], cells=cells))
 
     def written_as(self, form: str) -> "Timeline":
-        return replace(self, series=tuple(replace(each, form=each.form or form) for each in self.series))
+        return replace(self, series=tuple(replace(part, form=part.form or form) for part in self.series))
 
     def beside(self, columns: Mapping[str, Array]) -> "Timeline":
         """The same, knowing also those of a table's columns that are new to it."""
@@ -108,8 +110,8 @@ class Timeline:
 
     def _settled(self, count: Callable[[bool], Array]) -> Array:
         """Seconds in the one order of day and month that suits the dates, or on which both agree."""
-        series = [each for each in (*self.series, *(self.origin or self).series) if each.orders]
-        suited = [order for order in (True, False) if all(order in each.orders for each in series)]
+        series = [part for part in (*self.series, *(self.origin or self).series) if part.orders]
+        suited = [order for order in (True, False) if all(order in part.orders for part in series)]
         # Where files prove different orders, one that proves none could be either.
         first, *other = map(count, (suited or [True, False]) if series else [True])
         if other and not np.array_equal(first, other[0], equal_nan=True):
@@ -122,14 +124,14 @@ class Timeline:
         return first
 
     def _whole(self, day_first: bool) -> _Whole:
-        moments = [each.moments(day_first) for each in self.series]
-        sizes = [len(each.cells) for each in self.series]
+        moments = [part.moments(day_first) for part in self.series]
+        sizes = [len(part.cells) for part in self.series]
         seconds, days = (
-            np.concatenate(arrays) for arrays in zip(*(each[:2] for each in moments), strict=True)
+            np.concatenate(arrays) for arrays in zip(*(part[:2] for part in moments), strict=True)
         )
         starts = np.cumsum([0, *sizes]).tolist()
         faults = {
-            starts[at] + row: why for at, each in enumerate(moments) for row, why in each.faults.items()
+            starts[at] + row: why for at, part in enumerate(moments) for row, why in part.faults.items()
         }
         keys = np.repeat(np.arange(len(sizes)), sizes)
         if self.group is not None:
@@ -139,14 +141,14 @@ class Timeline:
         timed = np.flatnonzero(~np.isnan(seconds) & (keys >= 0))
         order = timed[np.argsort(keys[timed], kind="stable")]
         runs = np.split(order, np.flatnonzero(np.diff(keys[order])) + 1) if len(order) else []
-        clocked = any(each.dated or _CLOCK.search(each.name) for each in self.series)
+        clocked = any(part.dated or _CLOCK.search(part.name) for part in self.series)
         stopwatch = not clocked and all(_is_stopwatch(seconds[rows], days[rows]) for rows in runs)
-        return _Whole(seconds, days, runs, faults, stopwatch or any(each.elapsed for each in moments))
+        return _Whole(seconds, days, runs, faults, stopwatch or any(part.elapsed for part in moments))
 
     def _counted(self, day_first: bool) -> tuple[Array, Array]:
         """Each row's seconds, and those of the row that it counts from."""
         seconds, days, runs, faults, durations = self._whole(day_first)
-        origins, dated = np.zeros(len(seconds)), any(each.dated for each in self.series)
+        origins, dated = np.zeros(len(seconds)), any(part.dated for part in self.series)
         for rows in runs:
             steps = np.diff(seconds[rows], prepend=seconds[rows[0]])
             if durations:
@@ -176,7 +178,7 @@ class Timeline:
         """A fall that has no sure cause puts the rest of a run in doubt."""
         if not back.any():
             return {}
-        at, cells = int(back.argmax()), np.concatenate([each.cells for each in self.series])
+        at, cells = int(back.argmax()), np.concatenate([part.cells for part in self.series])
         doubt = (
             f"the time goes back from {cells[rows[at - 1]]} to {cells[rows[at]]}, which could be {perhaps}, "
             "another test or a row out of order. Add the dates or hours, name the group, or sort the rows."
@@ -188,7 +190,7 @@ def find_timelines(
     columns: Mapping[str, Array], forms: Mapping[str, str], day_first: bool | None = None
 ) -> dict[str, Timeline]:
     """The columns that mostly hold times. ``forms`` are their units, such as "mm:ss" or "min"."""
-    return {name: Timeline.of(each) for name, each in find_series(columns, forms, day_first).items()}
+    return {name: Timeline.of(series) for name, series in find_series(columns, forms, day_first).items()}
 
 
 def _is_stopwatch(seconds: Array, days: Array) -> bool:

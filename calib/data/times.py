@@ -68,14 +68,14 @@ def parse_time(cell: str, leading: float | None, day_first: bool) -> Time:
         return Time(None, int(ticks[1]) / {"milli": 1e3, "micro": 1e6, "nano": 1e9}[ticks[2]], True)
     if long := _DAYS.fullmatch(cell):
         return Time(None, int(long["days"]) * DAY + _seconds(long, 3600), True)
-    if not (found := _MOMENT.fullmatch(cell)):
+    if not (match := _MOMENT.fullmatch(cell)):
         raise InputError(
             f'"{cell[:60]}" is not a time, as the others in its column are. Write it like them, or empty it.'
         )
-    if not found["date"]:
-        seconds = _seconds(found, 3600 if found["half"] else leading)
+    if not match["date"]:
+        seconds = _seconds(match, 3600 if match["half"] else leading)
         return Time(None, seconds, isinstance(cell, Elapsed) or seconds > DAY)
-    day, clock = _day(found["date"], day_first), _seconds(found, 3600) if found["clock"] else None
+    day, clock = _day(match["date"], day_first), _seconds(match, 3600) if match["clock"] else None
     if 0 <= day - _SHEET_EPOCH < 60:
         return Time(None, (day - _SHEET_EPOCH) * DAY + (clock or 0))
     return Time(day, clock)
@@ -88,8 +88,8 @@ def orders(cells: Sequence[str], form: str, day_first: bool | None) -> list[bool
     if day_first is not None:
         return [day_first]
     numeric = re.compile(rf"(?i)(?:{_WEEKDAY})?(\d\d?([-/.])\d\d?\2\d\d(?:\d\d)?)")
-    written = {found[1] for cell in cells if (found := numeric.match(cell))}
-    failures = {order: sum(_fails(each, order) for each in written) for order in (True, False)}
+    written = {match[1] for cell in cells if (match := numeric.match(cell))}
+    failures = {order: sum(_fails(day, order) for day in written) for order in (True, False)}
     return [order for order in failures if failures[order] == min(failures.values())] if written else []
 
 
@@ -101,14 +101,14 @@ def with_century(cell: str) -> str:
 
 def may_begin_with_year(cells: Sequence[str]) -> bool:
     """Whether dates like 24-03-01 and 24-03-15 lie far closer together with their years first than last."""
-    written = {found[0] for cell in cells if (found := _SHORT_DATE.match(cell))}
-    if len({each[-2:] for each in written}) < 2 or not all(each[1].isdigit() for each in written):
+    written = {match[0] for cell in cells if (match := _SHORT_DATE.match(cell))}
+    if len({day[-2:] for day in written}) < 2 or not all(day[1].isdigit() for day in written):
         return False
     try:
-        days = [_day(with_century(each), True) for each in written]
+        days = [_day(with_century(day), True) for day in written]
     except InputError:
         return False
-    years = [_year(each[-2:]) for each in written]
+    years = [_year(day[-2:]) for day in written]
     return max(days) - min(days) < 30 * (max(years) - min(years))
 
 
@@ -124,18 +124,18 @@ def _fails(written: str, day_first: bool) -> bool:
     return False
 
 
-def _seconds(found: re.Match[str], leading: float | None) -> float:
-    parts = [float(part) for part in found["clock"].replace(",", ".").split(":")]
+def _seconds(match: re.Match[str], leading: float | None) -> float:
+    parts = [float(part) for part in match["clock"].replace(",", ".").split(":")]
     if len(parts) == 2 and leading is None:
         raise InputError(
-            f'"{found[0]}" could be hours and minutes, or minutes and seconds. '
+            f'"{match[0]}" could be hours and minutes, or minutes and seconds. '
             'Give the column the unit "hh:mm" or "mm:ss", as in the header "time [mm:ss]".'
         )
-    if half := found["half"]:
+    if half := match["half"]:
         parts[0] = parts[0] % 12 + 12 * (half[0].lower() == "p")
     first = leading if leading and len(parts) == 2 else 3600
     seconds = sum(part * first / 60**place for place, part in enumerate(parts))
-    if (zone := found["zone"] or "Z")[0] in "-+":
+    if (zone := match["zone"] or "Z")[0] in "-+":
         seconds -= int(f"{zone[0]}1") * (int(zone[1:3]) * 3600 + int(zone[-2:]) * 60)
     return seconds
 

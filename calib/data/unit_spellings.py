@@ -205,7 +205,7 @@ def _written(unit: str) -> list[tuple[str, float]]:
     text = _tidy(unit)
     if text.lower() in _PURE:
         return []
-    found = []
+    words = []
     for index, part in enumerate(_ABBREVIATED.get(text.lower(), _WHOLE.get(text, text)).split("/")):
         part = part.strip()
         if part[:1] == "(" and part[-1] == ")":
@@ -217,13 +217,13 @@ def _written(unit: str) -> list[tuple[str, float]]:
         if (index and not part) or _FACTOR.sub("", part):
             raise unknown_unit(unit)
         # All that follows a stroke divides, as in W/m K.
-        found += [(word, float(n or 1) * (-1 if index else 1)) for word, n in _FACTOR.findall(part)]
-    if any(abs(power) > _HIGHEST_POWER for _, power in found):
+        words += [(word, float(n or 1) * (-1 if index else 1)) for word, n in _FACTOR.findall(part)]
+    if any(abs(power) > _HIGHEST_POWER for _, power in words):
         raise unknown_unit(unit)
-    named = [(_named(word), power) for word, power in found]
+    named = [(_named(word), power) for word, power in words]
     # S is a second in CM/S, and a siemens over a length.
-    if len(named) == 2 and found[0][0].endswith("S") and named[1][0] in _LENGTHS and named[1][1] == -1:
-        prefix = found[0][0][:-1]
+    if len(named) == 2 and words[0][0].endswith("S") and named[1][0] in _LENGTHS and named[1][1] == -1:
+        prefix = words[0][0][:-1]
         if prefix in _PREFIXES and prefix != "M":
             named[0] = f"{_PREFIXES[prefix]}siemens", named[0][1]
         elif prefix in ("M", "U", "D"):
@@ -237,7 +237,7 @@ def _tidy(unit: str) -> str:
     text = re.sub(r"\s*\^\s*(?:\(([-+\d.]+)\))?", r"^\1", re.sub(r"(?i)\s+per\s+", "/", text))
     text = re.sub(r"(?<=[^\W\d])-(?=[^\W\d])", " ", re.sub(r"(?i)/ ?100 ?ml$", "/dL", text))
     text = re.sub(r"\b([cm]?m|in|ft) (?:of )?(H2O|Hg)\b", r"\1\2", re.sub(r"(?<=\w )water$", "H2O", text))
-    text = _SQUARE_OR_CUBIC.sub(lambda found: found[2] + ("2" if found[1].lower() == "sq" else "3"), text)
+    text = _SQUARE_OR_CUBIC.sub(lambda match: match[2] + ("2" if match[1].lower() == "sq" else "3"), text)
     text = _RUN_TOGETHER.sub(r"\g<0> ", re.sub(r"(?<=/)cum$", "m3", text))
     text = re.sub(r"^([kKMG]) (?=Pa\b|N\b)", r"\1", text)
     return re.sub(r"(?i)(?:°|\bdeg(?:rees?)?\.?)\s*([CF])\b", r"°\1", text)

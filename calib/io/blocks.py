@@ -52,7 +52,7 @@ class Blocks:
         second = self.spans[1].start
         rows = list[Row]()
         numbers = list[int]()
-        found = 0
+        block_header = 0
         for index, (number, row) in enumerate(zip(grid.numbers, grid.rows, strict=True)):
             cells = [row[place] if place < len(row) else "" for place in places]
             if index < (header if naming is None else naming) and not any(row[second:]):
@@ -61,7 +61,7 @@ class Blocks:
                 cells = []
             elif index == header:
                 # A shared column may have its name in the row of the blocks' names.
-                found = len(rows)
+                block_header = len(rows)
                 upper = grid.rows[index - 1] if index else []
                 cells[:shared] = [
                     cell or cell_at(upper, at) for cell, at in zip(cells, places[:shared], strict=False)
@@ -69,11 +69,13 @@ class Blocks:
             if any(cells):
                 rows.append(cells)
                 numbers.append(number)
-        while len(rows) > found + 1 and not any(rows[-1][shared:]):
+        while len(rows) > block_header + 1 and not any(rows[-1][shared:]):
             del rows[-1], numbers[-1]
         held = [grid.places[place] for place in places] if grid.places else places
-        own = replace(grid, name=f'{grid.name}, block "{label}"', rows=rows, numbers=numbers, places=held)
-        return Block(label, own, found)
+        block_grid = replace(
+            grid, name=f'{grid.name}, block "{label}"', rows=rows, numbers=numbers, places=held
+        )
+        return Block(label, block_grid, block_header)
 
 
 def find_blocks(grid: Grid) -> Blocks | None:
@@ -145,13 +147,13 @@ def _repeating_header(rows: list[Row]) -> int | None:
         keys = list(filter(None, _keys(row)))
         if len(set(keys)) == len(keys) or not is_wording(row):
             continue
-        below = [each for each in rows[index + 1 :] if not is_ruling(each)]
-        numeric = {place for each in below[:5] for place in values_in(each)}
+        below = [lower for lower in rows[index + 1 :] if not is_ruling(lower)]
+        numeric = {place for lower in below[:5] for place in values_in(lower)}
         above = rows[index - 1] if index else []
         if is_unit_row(row, numeric) and is_wording(above) and filled(above) >= len(keys):
             continue
         below = below[1:] if below and is_unit_row(below[0], numeric) else below
-        if length := len(list(takewhile(lambda each: not is_wording(each), below))):
+        if length := len(list(takewhile(lambda lower: not is_wording(lower), below))):
             lengths[index] = length
     return max(lengths, key=lambda index: (lengths[index], index), default=None)
 
@@ -162,10 +164,10 @@ def _labels(above: list[Row], spans: list[range]) -> tuple[int | None, list[str]
     paired = {}
     for index, row in enumerate(above):
         cells = [list(dict.fromkeys(filter(None, (cell_at(row, at) for at in span)))) for span in spans]
-        if all(len(each) == 1 for each in cells):
-            alone[index] = [each[0] for each in cells]
-        elif all(len(each) == 2 and ID_NAME.search(each[0].rstrip(": ")) for each in cells):
-            paired[index] = [each[1] for each in cells]
+        if all(len(words) == 1 for words in cells):
+            alone[index] = [words[0] for words in cells]
+        elif all(len(words) == 2 and ID_NAME.search(words[0].rstrip(": ")) for words in cells):
+            paired[index] = [words[1] for words in cells]
     for index, labels in (*alone.items(), *paired.items()):
         if len(set(labels)) == len(labels):
             return index, labels

@@ -42,19 +42,19 @@ def _matching(folder: Path, file: str) -> list[Path]:
     path = folder / file
     if "*" not in file:
         return [path]
-    found = [Path(path.anchor)] if Path(file).anchor else [folder]
+    paths = [Path(path.anchor)] if Path(file).anchor else [folder]
     for part in Path(file).parts[bool(Path(file).anchor) :]:
-        found = [each for parent in found for each in _children(parent, part)]
-    if not (found := [each for each in found if each.is_file()]):
+        paths = [child for parent in paths for child in _children(parent, part)]
+    if not (paths := [child for child in paths if child.is_file()]):
         raise InputError(f"no file matches {path}. Check the pattern and its folder. Only * is a wildcard.")
-    return found
+    return paths
 
 
 def _children(folder: Path, pattern: str) -> list[Path]:
     if "*" not in pattern:
         return [folder / pattern]
     # A workbook that is open has a lock file beside it, whose name begins with ~$ or a dot.
-    names = [each.name for each in folder.glob("*") if not each.name.startswith(("~$", "."))]
+    names = [child.name for child in folder.glob("*") if not child.name.startswith(("~$", "."))]
     return [folder / name for name in sorted(names, key=_in_counting_order) if matches(pattern, name)]
 
 

@@ -213,7 +213,7 @@ def _above_results(grid: Grid, start: int) -> int:
         if is_reading(rows[index]) or is_gap(word) or STAND_IN.match(word):
             break
         above = [label(row) for row in rows[max(start, index - SAMPLE_ROWS) : index]]
-        if not grid.adjoins(index) and all(is_value(each) or is_time(each) for each in above):
+        if not grid.adjoins(index) and all(is_value(cell) or is_time(cell) for cell in above):
             return index
     return end
 

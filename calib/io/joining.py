@@ -49,25 +49,25 @@ def join(
         unit = left.unit(near[0]) or right.unit(near[1])
         matches = nearest_rows(*comparable(left, near[0], right, near[1]), matches, reach.distance, unit)
     left_names, right_names = zip(*pairs, strict=True)
-    if near and (tie := next((at for at, found in enumerate(matches) if len(found) > 1), None)) is not None:
+    if near and (tie := next((at for at, rows in enumerate(matches) if len(rows) > 1), None)) is not None:
         raise InputError(
             f"{left.place(tie, near[0])}: {right.listed(np.array(matches[tie]))} of {right.name} are equally "
             'near, so the join cannot choose. Add a column that tells them apart to "on", or keep only one.'
         )
-    if repeated := next((found for found in matches if len(found) > 1), None):
+    if repeated := next((rows for rows in matches if len(rows) > 1), None):
         raise InputError(
             f"{right.name}, {right.listed(np.array(repeated)).replace('row ', 'rows ', 1)} all have "
             f"{_key(right, right_names, repeated[0])}, so the join cannot choose. "
             'Add a column that tells them apart to "on", or keep only one of them.'
         )
-    matched = np.array([bool(found) for found in matches], dtype=bool)
+    matched = np.array([bool(rows) for rows in matches], dtype=bool)
     if not matched.any():
         sides = ((left, left_names), (right, right_names))
         starts = "".join(f" {side.name} begins with {_key(side, names, 0)}." for side, names in sides if side)
         raise InputError(
             f'no row of {left.name} has a match in {right.name}.{starts} Check "on" and the keys.'
         )
-    partners = np.array([found[0] for found in matches if found])
+    partners = np.array([rows[0] for rows in matches if rows])
     notices = [*_assumed_units(left, right, pairs), *_unmatched(left, right, left_names, matched, partners)]
     shared = {two for one, two in pairs if folded(one) == folded(two)}
     left, right = left.take(matched), right.take(partners)

@@ -58,9 +58,9 @@ def parse_options(keys: Mapping[str, Any], folder: Path) -> Options:
         "name_as": _name,
         "keep_rows": _row_numbers,
     }
-    found: Json = {key: check(key, given[key]) for key, check in checks.items() if key in given}
+    checked: Json = {key: check(key, given[key]) for key, check in checks.items() if key in given}
     lists = {"sheet": "sheets", "names": "names", "fill": "fill"}
-    found |= {field: _texts(key, given[key]) for key, field in lists.items() if key in given}
+    checked |= {field: _texts(key, given[key]) for key, field in lists.items() if key in given}
     # A result may be sent on, so messages leave the folders of this machine out.
     shown = [_near(Path(file), folder.absolute()) if Path(file).is_absolute() else file for file in files]
     return Options(
@@ -72,7 +72,7 @@ def parse_options(keys: Mapping[str, Any], folder: Path) -> Options:
         area=parse_area(given["range"]) if "range" in given else None,
         decimal=given.get("decimal"),
         melt=_melt(given["melt"]) if "melt" in given else None,
-        **found,
+        **checked,
     )
 
 

@@ -77,21 +77,21 @@ def _melted_with_properties(grid: Grid, options: Options) -> list[Part]:
     }
     kept = {folded(split_header(name)[0]) for name in options.melt.keep}
     places = {name: place for place, name in names.items() if name and folded(name) not in kept}
-    own = column_properties(grid, header, list(places.values()))
-    if not (used := {each.rows[0] for properties in own.values() for each in properties}):
+    by_place = column_properties(grid, header, list(places.values()))
+    if not (used := {entry.rows[0] for properties in by_place.values() for entry in properties}):
         return []
     parts = []
     for data, labels in reshaped(assemble(grid.without(used), options, header - len(used)), options):
-        found = named_properties(own.get(places.get(labels[0], -1), []), data.columns)
+        named = named_properties(by_place.get(places.get(labels[0], -1), []), data.columns)
         marks = data._marks.get(split_header(options.melt.value_as)[0])
-        cells = {name: np.full(len(data), each.cell, object) for name, each in found.items()}
+        cells = {name: np.full(len(data), entry.cell, object) for name, entry in named.items()}
         origins = {
             name: Origin.single(
-                Piece(data.name, name, marks, each.unit), np.full(len(data), grid.numbers[each.rows[0]])
+                Piece(data.name, name, marks, entry.unit), np.full(len(data), grid.numbers[entry.rows[0]])
             )
-            for name, each in found.items()
+            for name, entry in named.items()
         }
-        units = {name: each.unit for name, each in found.items() if each.unit is not None}
+        units = {name: entry.unit for name, entry in named.items() if entry.unit is not None}
         data = replace(
             data,
             columns={**data.columns, **cells},
@@ -126,7 +126,7 @@ def _filled(data: Dataset, names: Sequence[str]) -> Dataset:
         origins[name] = data.origin(name).take(source)
         if _names_things(data, name):
             begins[1:] |= columns[name][1:] != columns[name][:-1]
-    times = {name: each.rewritten(columns[name]) for name, each in data._times.items()}
+    times = {name: timeline.rewritten(columns[name]) for name, timeline in data._times.items()}
     return replace(data, columns=columns, _origins=origins, _times=times) if names else data
 
 
@@ -143,8 +143,8 @@ def _new_samples(data: Dataset, name: str, filled: Sequence[str]) -> Array:
         firsts = np.zeros(len(data), bool)
         firsts[named[np.append(True, ids[named[1:]] != ids[named[:-1]])]] = True
         # A depth that is written before the names of several specimens holds for them all.
-        own = order.index(other) < order.index(name) or 2 * written.sum() > firsts.sum()
-        if own and not firsts.all() and not (written & ~firsts).any():
+        is_per_sample = order.index(other) < order.index(name) or 2 * written.sum() > firsts.sum()
+        if is_per_sample and not firsts.all() and not (written & ~firsts).any():
             begins |= firsts
     return begins
 

@@ -39,38 +39,41 @@ class Property(NamedTuple):
 
 
 def find_properties(grid: Grid, header: int) -> list[Property]:
-    found, rows, index = list[Property](), grid.rows[: min(header, SAMPLE_ROWS)], 0
+    properties = list[Property]()
+    rows = grid.rows[: min(header, SAMPLE_ROWS)]
+    index = 0
     while index < len(rows):
         across = list(_crossed(rows, index)) or list(_across(rows, index))
-        found += across or _along(_words(rows[index], grid.separator), index)
+        properties += across or _along(_words(rows[index], grid.separator), index)
         index = (across[0].rows[-1] if across else index) + 1
-    return found
+    return properties
 
 
 def column_properties(grid: Grid, header: int, places: list[int]) -> dict[int, list[Property]]:
     """By their places, the values that stand above the columns of a wide table, after one name."""
-    found: dict[int, list[Property]] = {}
+    by_place: dict[int, list[Property]] = {}
     for index, row in enumerate(grid.rows[:header] if places else ()):
         cells = [cell for place in places if not is_gap(cell := cell_at(row, place))]
         words = [cell for cell in row[: min(places)] if cell]
         # A single number holds for all the columns, unless it follows rows that give each its own.
-        numbers = len(cells) > (not found) and all(map(_is_datum, cells))
+        numbers = len(cells) > (not by_place) and all(map(_is_datum, cells))
         texts = len(cells) == len(places) > 1 and is_wording(cells) and not any(c[-1] == ":" for c in cells)
         if (numbers or texts) and words and is_wording(words) and not any(map(_is_unit, cells[1:])):
             name, unit = _heading(words[0])
             unit = unit or next((bare_unit(word) for word in words[1:] if _is_unit(word)), None)
             for place in places:
-                found.setdefault(place, []).append(Property(name, unit, cell_at(row, place), (index,)))
-    return found
+                by_place.setdefault(place, []).append(Property(name, unit, cell_at(row, place), (index,)))
+    return by_place
 
 
 def named_properties(properties: list[Property], columns: Collection[str]) -> dict[str, Property]:
     """Each by its name, with a number added where another property or a column has the name too."""
-    counts = Counter(folded(name) for name in (*columns, *(each.name for each in properties)))
-    seen, named = Counter[str](), {}
-    for each in properties:
-        seen[key := folded(each.name)] += 1
-        named[each.name if counts[key] == 1 else f"{each.name} (property {seen[key]})"] = each
+    counts = Counter(folded(name) for name in (*columns, *(entry.name for entry in properties)))
+    seen = Counter[str]()
+    named = {}
+    for entry in properties:
+        seen[key := folded(entry.name)] += 1
+        named[entry.name if counts[key] == 1 else f"{entry.name} (property {seen[key]})"] = entry
     return named
 
 
@@ -136,14 +139,14 @@ def _along(words: Row, index: int) -> Iterator[Property]:
         if words[0].endswith(":"):
             continue
         if len(words) > 1 and not _is_datum(words[0]) and _is_datum(words[1]):
-            between, (symbol, own) = words[0], _heading(words[0])
+            between, (symbol, symbol_unit) = words[0], _heading(words[0])
             # In "Mass, m, 120, g" the m is no metre.
             if _is_unit(between) and not (_SYMBOL.fullmatch(between) and _unit_after(words[1], words[2:])):
                 unit = bare_unit(between)
             elif isinstance(between, _Apart) and not _is_unit(between):
                 continue
             elif _SYMBOL.fullmatch(symbol) and not ID_NAME.search(name):
-                unit = own or unit
+                unit = symbol_unit or unit
             else:
                 return
             words = words[1:]

@@ -76,8 +76,8 @@ def _titles(book: Workbook, sheets: tuple[str, ...]) -> dict[str, bool]:
         for sheet in sheets:
             if "*" not in sheet:
                 titles[one_of("sheet", alike.get(sheet.strip().casefold(), sheet), book.sheets)] = True
-            elif found := [title for title in book.sheets if matches(sheet, title)]:
-                titles |= {title: titles.get(title, False) for title in found}
+            elif matched := [title for title in book.sheets if matches(sheet, title)]:
+                titles |= {title: titles.get(title, False) for title in matched}
             else:
                 raise InputError(
                     f'no sheet matches "{sheet}". Its sheets are {listing(book.sheets, most=30)}.'

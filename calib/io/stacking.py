@@ -31,9 +31,9 @@ def stack(parts: Sequence[Part], name: str, options: Options) -> Dataset:
         tables = [_named(table, name_as, label, marks) for table, label in zip(tables, labels, strict=True)]
     if len(tables) == 1:
         return tables[0]
-    own = _matched(tables)
-    check_size(name, sum(map(len, tables)), len(own))
-    sides = {column: list(zip(tables, names, strict=True)) for column, names in own.items()}
+    local_names = _matched(tables)
+    check_size(name, sum(map(len, tables)), len(local_names))
+    sides = {column: list(zip(tables, names, strict=True)) for column, names in local_names.items()}
     stated = {
         column: [table.units[at] for table, at in pairs if at is not None and at in table.units]
         for column, pairs in sides.items()
@@ -92,39 +92,40 @@ def _named(table: Dataset, name: str, label: str, marks: str | None) -> Dataset:
     columns = dict(table.columns)
     origins = dict(table._origins)
     notices = list(table.notices)
-    if (found := next((column for column in table if folded(column) == folded(name)), None)) is not None:
-        written = set(columns.pop(found)) - {""}
+    if (present := next((column for column in table if folded(column) == folded(name)), None)) is not None:
+        written = set(columns.pop(present)) - {""}
         if len(written) > 1:
-            raise InputError(f'{table.name} has a column "{found}" already. Choose another name for name_as.')
-        if written - {label}:
-            finding = (
-                f'{table.name} gives its {found} as "{written.pop()}", but name_as calls its rows "{label}".'
+            raise InputError(
+                f'{table.name} has a column "{present}" already. Choose another name for name_as.'
             )
+        if written - {label}:
+            stated = f'{table.name} gives its {present} as "{written.pop()}"'
+            finding = f'{stated}, but name_as calls its rows "{label}".'
             notices.append(Notice("name-replaced", finding, "To use the table's own, remove name_as."))
-        origins.pop(found, None)
+        origins.pop(present, None)
     units = {column: unit for column, unit in table.units.items() if column in columns}
     columns = {name: np.full(len(table), label, object), **columns}
-    own = {split_header(name)[0]: marks} if marks is not None and is_value(label) else {}
+    label_marks = {split_header(name)[0]: marks} if marks is not None and is_value(label) else {}
     return replace(
         table,
         columns=columns,
         units=units,
         notices=tuple(notices),
         _origins=origins,
-        _marks={**table._marks, **own},
+        _marks={**table._marks, **label_marks},
     )
 
 
 def _matched(tables: Sequence[Dataset]) -> dict[str, list[str | None]]:
     """Each column by its first name, with its own name in each table, or None where a table lacks it."""
-    own: dict[str, list[str | None]] = {}
+    local_names: dict[str, list[str | None]] = {}
     for index, table in enumerate(tables):
         # k and K are two columns where one table has both.
-        spare = {folded(column): column for column in own if column not in table.columns}
+        spare = {folded(column): column for column in local_names if column not in table.columns}
         for name in table:
-            column = name if name in own else spare.pop(folded(name), name)
-            own.setdefault(column, [None] * len(tables))[index] = name
-    return own
+            column = name if name in local_names else spare.pop(folded(name), name)
+            local_names.setdefault(column, [None] * len(tables))[index] = name
+    return local_names
 
 
 def _missing(sides: dict[str, list[tuple[Dataset, str | None]]]) -> Iterator[Notice]:

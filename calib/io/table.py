@@ -129,7 +129,11 @@ def _read(options: Options, folder: Path) -> Dataset:
             "Give rows by the numbers that your spreadsheet or editor shows."
         )
     columns, notices = in_one_case(data.columns, data.name)
-    return replace(data, columns=columns, notices=(*data.notices, *notices)) if notices else data
+    if not notices:
+        return data
+    # A timeline keeps the labels that may start its clock, and takes them anew once it has none.
+    times = {name: replace(timeline, columns={}) for name, timeline in data._times.items()}
+    return replace(data, columns=columns, _times=times).noting(*notices)
 
 
 def _plural_name(options: Options, count: int) -> str:

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from operator import itemgetter
 
@@ -45,22 +45,13 @@ def assemble(grid: Grid, options: Options, header: int | None = None) -> Dataset
         grid, header = with_names(grid, options.names, options.properties)
     shape = outline(grid, find_header(grid, options) if header is None else header)
     grid, shape = _without_column_numbers(grid, shape, options.keep_rows)
-    # Only a row that begins with no letter or digit can be a comment or a ruled line.
-    marked = [at for at in range(shape.start, shape.end) if not grid.rows[at][0][:1].isalnum()]
-    comments = [index for index in marked if _is_comment(grid.rows[index])]
-    body = np.delete(np.arange(shape.start, shape.end), np.array(comments, int) - shape.start)
-    kept = shape.start + np.flatnonzero(np.isin(grid.numbers[shape.start :], options.keep_rows))
-    body = np.union1d(body, kept) if len(kept) else body
-    if not len(body):
-        raise NoData(
-            f"{grid.name} has no data below its header in row {grid.numbers[shape.header]}. "
-            'Fill it in, or give the table\'s cells, as in range = "B4:K80".'
-        )
+    numbers = np.array(grid.numbers)
+    body, notices = _body(grid, shape, np.flatnonzero(np.isin(numbers, options.keep_rows)))
     properties = find_properties(grid, shape.header)
     offered = [] if options.properties else _offered(grid, shape, properties, options)
     properties = properties if options.properties else []
     rows = list(map(grid.rows.__getitem__, body.tolist()))
-    notices = [*_check_rows(grid, grid.rows[shape.header], body, rows), *_fill_merged(grid, body)]
+    notices += [*_check_rows(grid, grid.rows[shape.header], body, rows), *_fill_merged(grid, body)]
     cells = _columns(grid.rows[shape.header], rows)
     headings = read_headings(grid, shape, list(cells))
     columns = {headings.names[place]: without_dittos(column) for place, column in cells.items()}
@@ -70,14 +61,10 @@ def assemble(grid: Grid, options: Options, header: int | None = None) -> Dataset
         marks, assumed = settle_marks(columns, grid.separator, grid.name)
     else:
         marks, assumed = stated_marks(columns, options.decimal), []
-    for name, column in columns.items():
-        if (coded := missing_codes(column, marks.get(name))).any():
-            columns[name] = np.where(coded, "", column)
-            notices.append(_coded(grid, name, column[coded][0], body[coded]))
-    tabled = {name: columns[name] for name in headings.names.values()}
-    summaries = find_summaries(tabled, marks, np.searchsorted(body, kept).tolist())
-    notices += [*headings.notices, *_doubts(grid, shape, headings.names, body[summaries.doubtful])]
-    notices += _comments_kept(grid, sorted({*marked} - {*comments}), len(body))
+    columns, coded = _without_missing_codes(grid, body, columns, marks)
+    kept = np.flatnonzero(np.isin(numbers[body], options.keep_rows)).tolist()
+    summaries = find_summaries({name: columns[name] for name in headings.names.values()}, marks, kept)
+    notices += [*headings.notices, *coded, *_doubts(grid, shape, headings.names, body[summaries.doubtful])]
     summary_rows = body[summaries.sure].tolist()
     if summary_rows:
         body = np.delete(body, summaries.sure)
@@ -89,16 +76,14 @@ def assemble(grid: Grid, options: Options, header: int | None = None) -> Dataset
         columns,
         units=units,
         name=grid.name,
-        rows=np.array(grid.numbers)[body],
+        rows=numbers[body],
         _marks=marks,
         _namesakes=headings.namesakes,
         _times=(times := find_timelines(columns, headings.forms | units, options.day_first)),
     )
     notices = [*grid.notices, *_skipped(grid, shape, body, summary_rows, properties, bool(offered)), *notices]
-    notices += [
-        *assumed,
-        *(notice for name in times for notice in data._times[name].notices(grid.name, name)),
-    ]
+    notices += assumed
+    notices += [notice for name in times for notice in data._times[name].notices(grid.name, name)]
     origins = {
         name: data.origin(name)._replace(rows=np.full(len(body), grid.numbers[entry.rows[-1]]))
         for name, entry in extra.items()
@@ -109,6 +94,24 @@ def assemble(grid: Grid, options: Options, header: int | None = None) -> Dataset
     if all(map(is_value, filter(None, grid.rows[shape.header]))) and not (options.names or options.melt):
         layout |= no_header(grid, cells)
     return replace(data, notices=tuple(notices), _origins=origins, _layout=layout)
+
+
+def _body(grid: Grid, shape: Outline, kept: Array) -> tuple[Array, list[Notice]]:
+    """The indices of the outline's rows that are no comments, and of any that are to be ``kept``."""
+    # Only a row that begins with no letter or digit can be a comment or a ruled line.
+    marked = [at for at in range(shape.start, shape.end) if not grid.rows[at][0][:1].isalnum()]
+    comments = [index for index in marked if _is_comment(grid.rows[index])]
+    is_data = np.zeros(len(grid.rows), bool)
+    is_data[shape.start : shape.end] = True
+    is_data[comments] = False
+    is_data[kept[kept >= shape.start]] = True
+    body = np.flatnonzero(is_data)
+    if not len(body):
+        raise NoData(
+            f"{grid.name} has no data below its header in row {grid.numbers[shape.header]}. "
+            'Fill it in, or give the table\'s cells, as in range = "B4:K80".'
+        )
+    return body, list(_comments_kept(grid, sorted({*marked} - {*comments}), len(body)))
 
 
 def _without_column_numbers(grid: Grid, shape: Outline, keep_rows: Sequence[int]) -> tuple[Grid, Outline]:
@@ -277,13 +280,20 @@ def _doubts(grid: Grid, shape: Outline, names: dict[int, str], summaries: Array)
         )
 
 
-def _coded(grid: Grid, name: str, code: str, indices: Array) -> Notice:
-    return Notice(
-        "values-assumed",
-        f'{grid.name}, column "{name}": {code} is read as a gap, being a usual code for no reading, '
-        f"in row {listing((grid.numbers[index] for index in indices), most=5)}.",
-        "If it is a reading, change its last digit.",
-    )
+def _without_missing_codes(
+    grid: Grid, body: Array, columns: Mapping[str, Array], marks: Mapping[str, str]
+) -> tuple[dict[str, Array], list[Notice]]:
+    mended = dict(columns)
+    notices = []
+    for name, cells in columns.items():
+        if (coded := missing_codes(cells, marks.get(name))).any():
+            mended[name] = np.where(coded, "", cells)
+            finding = (
+                f'{grid.name}, column "{name}": {cells[coded][0]} is read as a gap, being a usual code for '
+                f"no reading, in row {listing((grid.numbers[index] for index in body[coded]), most=5)}."
+            )
+            notices.append(Notice("values-assumed", finding, "If it is a reading, change its last digit."))
+    return mended, notices
 
 
 def _comments_kept(grid: Grid, marked: list[int], rows: int) -> Iterator[Notice]:

@@ -175,12 +175,12 @@ def _by_rows(
 
 def _value_columns(table: Dataset, names: list[str]) -> tuple[str | None, list[str]]:
     """The columns whose headers say what they hold. Percent is preferred to mass."""
-    found = {kind: matching(names, pattern) for kind, pattern in _KINDS.items()}
-    for kind, columns in found.items():
+    by_kind = {kind: matching(names, pattern) for kind, pattern in _KINDS.items()}
+    for kind, columns in by_kind.items():
         if shares := [name for name in columns if not is_mass(table.unit(name), name)]:
             return kind, shares
-    masses = [name for name in found["retained"] if name not in found["cumulative-retained"]]
-    return ("retained", masses) if masses else next(((k, c) for k, c in found.items() if c), (None, []))
+    masses = [name for name in by_kind["retained"] if name not in by_kind["cumulative-retained"]]
+    return ("retained", masses) if masses else next(((k, c) for k, c in by_kind.items() if c), (None, []))
 
 
 def is_mass(unit: str | None, header: str) -> bool:

@@ -45,18 +45,18 @@ def read_sieve(label: str) -> Sieve | None:
     label = " ".join(unicodedata.normalize("NFKC", re.sub(r"(?<=\d)(?=[¼½¾])", " ", label)).lower().split())
     if label in ("pan", "receiver", "tray"):
         return PAN
-    if found := _SIEVE.fullmatch(label):
-        size = _number(found[2])
-        return Sieve(0 if found[1] in ("<", "≤") else size, math.inf if found[1] == ">" else size, found[3])
-    if found := _CLASS.fullmatch(label):
-        first, second, unit = _number(found[1]), _number(found[3]), found[4] or found[2]
-        first *= _MM[found[2]] / _MM[unit] if found[2] else 1
+    if match := _SIEVE.fullmatch(label):
+        size = _number(match[2])
+        return Sieve(0 if match[1] in ("<", "≤") else size, math.inf if match[1] == ">" else size, match[3])
+    if match := _CLASS.fullmatch(label):
+        first, second, unit = _number(match[1]), _number(match[3]), match[4] or match[2]
+        first *= _MM[match[2]] / _MM[unit] if match[2] else 1
         return Sieve(min(first, second), max(first, second), unit)
-    if found := _INCHES.fullmatch(label):
-        size = int(found[1] or 0) + int(found[2]) / int(found[3])
+    if match := _INCHES.fullmatch(label):
+        size = int(match[1] or 0) + int(match[2]) / int(match[3])
         return Sieve(size, size, "in")
-    found = re.fullmatch(r"(?:#|no\.?) ?(\d+)", label)
-    opening = _NUMBERED.get(int(found[1])) if found else None
+    match = re.fullmatch(r"(?:#|no\.?) ?(\d+)", label)
+    opening = _NUMBERED.get(int(match[1])) if match else None
     return Sieve(opening, opening, "mm") if opening else None
 
 

@@ -92,3 +92,8 @@ def test_a_code_for_no_reading_is_a_gap_unless_readings_come_near_it(read):
     data = read("u,suction\n12,-20\n-999,-999\n14,-400\n-3,-1500\n")
     assert (data.labels("u").tolist(), data["suction"][1]) == (["12", "", "14", "-3"], -999)
     assert [notice.code for notice in data.notices] == ["values-assumed"]
+
+
+def test_labels_that_are_merged_share_one_clock(read):
+    data = read("id,clock\nA1,10:00:00\na1,10:01:00\nA1,10:02:00\nB1,11:00:00\n")
+    assert data.timed_by("id").numbers("clock").tolist() == [0, 60, 120, 0]
