@@ -144,7 +144,7 @@ class EachFit:
         try:
             runner.run()
         finally:
-            self.fits = runner.fits()
+            self.fits = {label: fit for label, fit in runner.fits().items() if fit.status != "interrupted"}
             failures = self.failures | {label: failure.message for label, failure in runner.failures.items()}
             self.failures = dict(sorted(failures.items()))
         if not self.fits:
