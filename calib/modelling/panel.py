@@ -11,6 +11,8 @@ Points: TypeAlias = tuple[Array, Array]
 
 
 class Axis(NamedTuple):
+    """An axis of a ``Panel``: its ``name``, its ``unit``, and whether it is ``log``."""
+
     name: str
     unit: str = ""
     log: bool = False

@@ -51,8 +51,11 @@ class Result:
         return deepcopy(self._content)
 
     def lead(self, first: str, second: str) -> Json:
-        """The lead of the ``first`` variant over the ``second``, with the keys of an entry of
-        "comparison"."""
+        """The lead of the ``first`` variant over the ``second``.
+
+        Returns:
+            A dict with the keys of an entry of "comparison".
+        """
         from calib.analysis.ranking import lead_between
 
         return dict(lead_between(self.record, first, second))
