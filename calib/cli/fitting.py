@@ -87,7 +87,7 @@ def fit(
 
 
 def _list_models(proposals: dict[str, "Proposal"], typed: list[str], as_json: bool) -> None:
-    served = {name: proposal for name, proposal in proposals.items() if not proposal.matching.missing}
+    served = {name: proposal for name, proposal in proposals.items() if proposal.serves}
     commands = {name: command_line([*typed, "--model", name, *_answers(served[name])]) for name in served}
     table = next(iter(proposals.values())).table
     if as_json:

@@ -12,23 +12,24 @@ from calib.running.context import Progress
 @contextmanager
 def progress_line() -> Iterator[Progress]:
     """One line that rewrites itself in a terminal, and an occasional plain line in a log."""
-    terminal, began = sys.stderr.isatty(), time.monotonic()
-    due, stage, width = began + (1 if terminal else 3), "", 0
+    terminal = sys.stderr.isatty()
+    began = time.monotonic()
+    due = began + (1 if terminal else 3)
+    stage = ""
+    width = 0
 
     def report(label: str, done: int, total: int | None) -> None:
         nonlocal due, stage, width
         if total is not None:
             stage = f"{label}: {done:,} of {total:,} done, " if total > 1 else ""
-        if (now := time.monotonic()) >= due:
-            count = f"{counted(done, label.removesuffix('s'))}, " if total is None else ""
-            line = f"{stage}{count}{now - began:.0f} s"
-            print(
-                f"\r{line:<{width}}" if terminal else line,
-                end="" if terminal else "\n",
-                file=sys.stderr,
-                flush=True,
-            )
-            due, width = now + (0.2 if terminal else 5), len(line)
+        now = time.monotonic()
+        if now < due:
+            return
+        count = f"{counted(done, label.removesuffix('s'))}, " if total is None else ""
+        line = f"{stage}{count}{now - began:.0f} s"
+        print(f"\r{line:<{width}}" if terminal else f"{line}\n", end="", file=sys.stderr, flush=True)
+        due = now + (0.2 if terminal else 5)
+        width = len(line)
 
     try:
         yield report

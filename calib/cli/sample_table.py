@@ -17,6 +17,14 @@ from calib.proposal.files import Files
 from calib.proposal.proposal import propose
 
 _ROWS = 24
+# Several bundled tables have the columns of these models, but only one is of their kind of soil and test.
+_CHOSEN = {
+    "hypoplastic-sand": "triaxial-synthetic",
+    "hardening-soil": "triaxial-synthetic",
+    "norsand": "triaxial-synthetic",
+    "mohr-coulomb": "shear-box-synthetic",
+    "compression-curve": "clay-oedometer-synthetic",
+}
 
 
 def sample_table(spec: str, files: Files) -> Dataset:
@@ -29,7 +37,8 @@ def sample_table(spec: str, files: Files) -> Dataset:
     required = {name: column for name, column in model.inputs.items() if column.required}
     if all(column.valid for column in required.values()):
         return _made(model, required)
-    proposals = [propose({"data": name, "model": spec}, files) for name in local_datasets()]
+    bundled = [_CHOSEN[spec]] if spec in _CHOSEN else local_datasets()
+    proposals = [propose({"data": name, "model": spec}, files) for name in bundled]
     for proposal in sorted(proposals, key=lambda proposal: len(proposal.matching.guessed)):
         with suppress(InputError):
             if not proposal.questions:

@@ -44,6 +44,9 @@ _OPTIONAL_SECTIONS = """
 
 def scaffold(name: str, folder: Path, keys: Json) -> tuple[list[Path], list[str]]:
     """Write a study with these ``keys``, and overwrite nothing. Return the files, and what to look at."""
+    if name == "cam-clay" and "data" not in keys:
+        # It takes tests of several kinds to determine, and this study shows how to bring them together.
+        name = "clay-tests"
     make = _from_study if name in experiments.names() else _from_model
     contents, advice = make(name, folder, keys)
     if existing := [str(folder / file) for file in contents if (folder / file).exists()]:
@@ -73,6 +76,11 @@ def _from_study(name: str, folder: Path, keys: Json) -> tuple[dict[str, str], li
     advice: list[str] = []
     if "data" in keys and "data" not in document:
         raise InputError(f"{name} is a sweep, and has no table to replace. Leave out --data.")
+    if "data" in keys and not isinstance(document["data"], str):
+        model = document["model"]
+        raise InputError(
+            f"{name} has several tables. Leave out --data and edit it, or use `calib init {model}`."
+        )
     if "data" in keys:
         del document["data"]
         keys, advice = _suit_to_table(document, keys, folder)

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from calib.cli import options as shared
-from calib.cli.console import AsJson, Out, results_only, show, show_json, tell_notices
+from calib.cli.console import AsJson, Out, results_only, show, tell_notices
 from calib.cli.run_and_show import run_and_show
 from calib.cli.table_flags import reads_table
 from calib.common.errors import InputError
@@ -45,6 +45,7 @@ def run(
     With --out it writes result.json, predictions.csv and report.html there. A study that is only a
     sweep takes its parameter values from --result, if that is given.
     """
+    from calib.prediction.by_specimen import BySpecimen
     from calib.study.file import read_study
     from calib.study.overrides import Overrides
     from calib.study.preparing import prepare
@@ -52,6 +53,11 @@ def run(
 
     with results_only():
         swept = load(result).predictor(variant) if result else None
+        if isinstance(swept, BySpecimen):
+            raise InputError(
+                f"{result} has a fit for each {swept.by}, and a sweep takes one set of values. "
+                "Name a result that was fitted without `each`."
+            )
         written = read_study(study)
         plot = {**written.keys.get("plot", {}), "x": x} if x else None
         keys = shared.stated(where=where, each=shared.key_entry(each), errors=errors, plot=plot)
@@ -115,6 +121,7 @@ def check(
     """Show how a table is read, or how a study's data are read and mapped, without fitting."""
     from calib.cli.inspection import failed_trial, inspection, inspection_text
     from calib.cli.table_check import is_table, table_facts, table_text
+    from calib.common.writing import json_text
     from calib.study.file import read_study
     from calib.study.overrides import Overrides
     from calib.study.preparing import prepare
@@ -127,7 +134,8 @@ def check(
             data=shared.data_entry(study, reading), group=shared.key_entry(group), where=where
         )
         facts = table_facts(study_table(keys, Path()))
-        return show_json(facts) if as_json else show(table_text(facts))
+        show(json_text(facts) if as_json else table_text(facts))
+        return
     if study[1:]:
         raise InputError(f"{study[0]} is a study. Give its table as --data {study[1]}.")
     with results_only():
@@ -135,7 +143,6 @@ def check(
         columns = shared.column_entries(column)
         overrides = Overrides(data, None, None, columns, shared.key_entry(group), reading, keys)
         facts = inspection(prepare(read_study(study[0]), overrides))
-    show_json(facts) if as_json else show(inspection_text(facts))
+    show(json_text(facts) if as_json else inspection_text(facts))
     if failure := failed_trial(facts):
         raise InputError(failure)
-    return None

@@ -32,7 +32,8 @@ def reporting_sudden_ends() -> Iterator[None]:
 
 @contextmanager
 def _catching_exit() -> Iterator[None]:
-    real, ours = os._exit, (os.getpid(), threading.get_ident())
+    real = os._exit
+    ours = (os.getpid(), threading.get_ident())
 
     def refuse(status: int) -> NoReturn:
         if (os.getpid(), threading.get_ident()) != ours:

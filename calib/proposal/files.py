@@ -1,5 +1,6 @@
 """A proposal tries several ways to read a file, for many models, so each reading is kept."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from calib.common.arrays import Json
@@ -7,8 +8,9 @@ from calib.common.errors import InputError
 from calib.data.dataset import Dataset
 from calib.data.layout import Layout, LayoutError
 from calib.io.table import tables_in
+from calib.study.checking import reading_keys
 from calib.study.model_loader import ModelLoader
-from calib.study.tables import file_list, load_table
+from calib.study.tables import file_list, load_table, study_table
 
 
 class Files:
@@ -21,15 +23,15 @@ class Files:
         self._choices: dict[Path, list[Json]] = {}
 
     def read(self, keys: Json) -> Dataset:
-        if repr(keys) not in self._tables:
-            try:
-                self._tables[repr(keys)] = load_table(keys, self.folder)
-            except InputError as error:
-                self._tables[repr(keys)] = error
-        table = self._tables[repr(keys)]
-        if isinstance(table, InputError):
-            raise table.with_traceback(None)
-        return table
+        """The table that these keys of ``data`` give."""
+        return self._kept(repr(keys), lambda: load_table(keys, self.folder))
+
+    def combined(self, study: Json) -> Dataset:
+        """A study's tables, stacked and joined, with all their rows."""
+        keys = {key: study[key] for key in ("data", "join", "group", "each") if key in study}
+        if "join" not in keys and (reading := reading_keys(keys["data"])) and "columns" not in reading:
+            return self.read(reading)
+        return self._kept(repr(keys), lambda: study_table(keys, self.folder))
 
     def hold(self, file: str, table: Dataset) -> None:
         """Take a table that is not yet written as this file's."""
@@ -51,3 +53,14 @@ class Files:
         if path not in self._choices:
             self._choices[path] = tables_in(path)
         return self._choices[path]
+
+    def _kept(self, key: str, read: Callable[[], Dataset]) -> Dataset:
+        if key not in self._tables:
+            try:
+                self._tables[key] = read()
+            except InputError as error:
+                self._tables[key] = error
+        table = self._tables[key]
+        if isinstance(table, InputError):
+            raise table.with_traceback(None)
+        return table

@@ -51,6 +51,7 @@ _ALTERING |= {
     "limit",
 }
 _ALTERING |= {"min", "max", "minimum", "maximum", "final", "residual", "reference", "ref", "no", "id", "unit"}
+_GREEK = {"sigma", "tau", "gamma", "eps", "rho", "theta", "psi", "phi"}
 _LONGEST_NAME = 6
 
 
@@ -61,7 +62,7 @@ class Quantity:
     names: frozenset[str]
     also: frozenset[str] = frozenset()
     unit: str | None = None
-    formula: str | None = None
+    formulas: Sequence[str] = ()
     greatest: Sequence[float] | None = None
     or_unit: str | None = None
     most: float | None = None
@@ -106,6 +107,9 @@ def likeness(heading: str, wanted: Quantity) -> Likeness | None:
             others.append(part)
     if not used or _ALTERING.intersection(others):
         return None
+    # A symbol with another subscript is another symbol.
+    if _GREEK.issuperset(used) and any(len(word) == 1 and word.isalpha() for word in others):
+        return None
     second_best = wanted.names.isdisjoint(used)
     return Likeness(len(others), miscased, len(used), second_best, all(len(name) == 1 for name in used))
 
@@ -139,4 +143,5 @@ def _words(heading: str) -> list[str]:
     """A heading's words, without accents or primes, and with Greek letters spelt out."""
     plain = re.sub("[\u0300-\u036f'′’`´]", "", unicodedata.normalize("NFKD", heading.replace("´", "")))
     plain = re.sub("[Α-ω]", lambda letter: f" {unicodedata.name(letter[0], '').rpartition(' ')[2]} ", plain)
-    return re.findall(r"[^\W_]+|/", re.sub("(?i)epsilon", "eps", plain))
+    plain = re.sub(r"(?i)eff(ective|\.)?[\s_]*(?=stress|pressure)", "", re.sub("(?i)epsilon", "eps", plain))
+    return re.findall(r"[^\W_]+|/", plain)

@@ -8,11 +8,12 @@ from calib.common.arrays import Json
 from calib.common.errors import InputError
 from calib.common.wording import listing
 from calib.data.dataset import Dataset
+from calib.data.layout import LayoutError
 from calib.data.specimens import SPECIMEN_KINDS, heading_kind
 from calib.io.files import matches
 from calib.io.selection import join
-from calib.proposal.columns import Matching, Question
 from calib.proposal.files import Files
+from calib.proposal.matching import Matching, Question
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ class Reader:
             try:
                 readings.append(self._joined(self._completed(given | choice), choices))
             except InputError as error:
-                faults.append(error)
+                faults.append(error.cause if isinstance(error, LayoutError) else str(error))
         serving = [reading for reading in readings if not reading.matching.missing]
         serving = [reading for reading in serving if not _sums_up(reading, choices)] or serving
         if len(serving) > 1:
@@ -60,7 +61,7 @@ class Reader:
         if not any(self._has_output(reading.matching) for reading in readings):
             # Unlike a sheet of notes, a faulty table must not be passed over. The reader tells them apart.
             default = self._completed(given)
-            return replace(default, reasons=(*default.reasons, *map(str, faults)))
+            return replace(default, reasons=(*default.reasons, *faults))
         return _saying_which(max(readings, key=lambda reading: len(reading.matching.found)), choices)
 
     def _alike_together(self, given: Json, choices: list[Json]) -> list[Json]:
@@ -170,7 +171,7 @@ def _join_keys(table: Dataset, other: Dataset) -> dict[str, str]:
 
 def _titles(keys: Json, choices: list[Json]) -> list[str]:
     """The sheets or groups that these keys read."""
-    asked = keys.get("sheet", keys.get("table", []))
+    asked = keys.get("sheet") or keys.get("table") or []
     patterns = [asked] if isinstance(asked, str) else asked
     titles = [title for choice in choices for title in choice.values()]
     return [title for title in titles if any(matches(pattern, title) for pattern in patterns)]

@@ -5,8 +5,6 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
-import numpy as np
-
 from calib import models
 from calib.common.arrays import Json
 from calib.common.errors import InputError
@@ -14,15 +12,17 @@ from calib.common.notices import Notice
 from calib.common.wording import listing
 from calib.data.dataset import Dataset
 from calib.modelling.model import Model
-from calib.proposal.columns import NONE, Matching, Question, is_element_test, match_columns
+from calib.proposal.columns import NONE, match_columns
+from calib.proposal.element_tests import peak_column
 from calib.proposal.files import Files
 from calib.proposal.layout import Reader, Reading
+from calib.proposal.matching import Matching, Question
 from calib.proposal.specimens import specimen_key
+from calib.study.checking import reading_keys
 from calib.study.file import StudyFile
 from calib.study.model_loader import is_file
 from calib.study.overrides import Overrides
 from calib.study.preparing import prepare
-from calib.study.tables import reading_keys, study_table
 from calib.study.work import Work
 
 # What the readers say of a layout that has not been looked into.
@@ -44,6 +44,11 @@ class Proposal:
     questions: list[Question]
 
     @property
+    def serves(self) -> bool:
+        """Whether the table has all that the model needs, and the model has every column that was given."""
+        return not self.matching.missing and self.keys.get("columns", {}).keys() <= self.model.columns.keys()
+
+    @property
     def findings(self) -> list[str]:
         """How the table was read: what was guessed of its layout, and what was skipped or assumed."""
         layout = [guess for guess in self.guesses if guess.code == "layout-guessed"]
@@ -61,42 +66,34 @@ class Proposal:
 def propose(keys: Json, files: Files) -> Proposal:
     """Complete the ``keys`` of a study that names its ``data`` and ``model``. Whatever they say stays."""
     model = _model(keys, files)
-    given = keys.get("columns", {})
-    match = partial(match_columns, model, given=given, parameters=list(keys.get("parameters", {})))
-    if "join" in keys or reading_keys(keys["data"]) is None:
+    match = partial(match_columns, model, keys=keys)
+    data = reading_keys(keys["data"])
+    if data is None or "columns" in data or "join" in keys:
         # Tables that a study joins or maps one by one are laid out already.
-        table = study_table({key: keys[key] for key in ("data", "join") if key in keys}, files.folder)
-        reading = Reading({}, table, match(table))
+        reading = Reading({}, files.combined(keys), match(files.combined(keys)))
     else:
-        reading = Reader(files, model.output_names, match).best(reading_keys(keys["data"]) or {})
-    matching = reading.matching
+        reading = Reader(files, model.output_names, match).best(data)
     key = [] if "group" in keys else _specimens(keys, reading)
-    if is_element_test(model) and "void_ratio" in matching.sources and "void_ratio" not in given:
-        _start_from_first_rows(
-            matching, reading.table, model, bool(key or keys.get("group") or keys.get("each"))
-        )
-    guessed = {name: _entry(matching.sources[name]) for name in matching.guessed}
-    declined = [name for name, entry in given.items() if entry == NONE and name not in reading.table]
-    proposed = {
-        "data": reading.keys if len(reading.keys) > 1 else keys["data"],
-        "join": list(reading.joins),
-        "columns": {name: entry for name, entry in (given | guessed).items() if name not in declined},
-        "group": key[0] if len(key) == 1 else key,
-    }
-    kept = {name: value for name, value in keys.items() if name != "columns"}
-    return Proposal(
-        kept | {name: value for name, value in proposed.items() if value},
-        model,
-        reading.table,
-        matching,
-        list(_guesses(reading, key)),
-        [reading.question] if reading.question else matching.questions,
-    )
+    if "where" not in keys and (peak := peak_column(model, reading.matching, reading.table)):
+        reason = f'Of each test, only the greatest "{peak}" is used.'
+        reading = replace(reading, reasons=(*reading.reasons, reason))
+        keys = keys | {"where": f"`{peak}` == greatest(`{peak}`)"}
+        if not key and "group" not in keys:
+            key = list(filter(None, map(reading.matching.column_of, ("normal_stress", "cell_pressure"))))
+    return _proposal(keys, model, reading, key)
+
+
+def as_written(keys: Json, files: Files) -> Proposal:
+    """A study as ``calib run`` takes it, with nothing guessed."""
+    model = _model(keys, files)
+    table = files.combined(keys)
+    return _proposal(keys, model, Reading({}, table, match_columns(model, table, keys, guessing=False)), [])
 
 
 def proposals_by_model(keys: Json, files: Files) -> dict[str, Proposal]:
     """The proposal for each model that can be loaded, with those that the table serves best first."""
-    proposals, faults = {}, []
+    proposals = {}
+    faults = []
     for name in models.names():
         try:
             proposals[name] = propose(keys | {"model": name}, files)
@@ -107,6 +104,23 @@ def proposals_by_model(keys: Json, files: Files) -> dict[str, Proposal]:
         raise faults[0]
     ranks = {name: (len(one.matching.missing), -len(one.matching.found)) for name, one in proposals.items()}
     return {name: proposals[name] for name in sorted(ranks, key=ranks.__getitem__)}
+
+
+def _proposal(keys: Json, model: Model, reading: Reading, key: list[str]) -> Proposal:
+    matching = reading.matching
+    given = keys.get("columns", {})
+    guessed = {name: _entry(matching.sources[name]) for name in matching.guessed}
+    declined = [name for name, entry in given.items() if entry == NONE and name not in reading.table]
+    proposed = {
+        "data": reading.keys if len(reading.keys) > 1 else keys["data"],
+        "join": list(reading.joins),
+        "columns": {name: entry for name, entry in (given | guessed).items() if name not in declined},
+        "group": key[0] if len(key) == 1 else key,
+    }
+    complete = {name: value for name, value in keys.items() if name != "columns"}
+    complete |= {name: value for name, value in proposed.items() if value}
+    questions = [reading.question] if reading.question else matching.questions
+    return Proposal(complete, model, reading.table, matching, list(_guesses(reading, key)), questions)
 
 
 def _model(keys: Json, files: Files) -> Model:
@@ -121,29 +135,13 @@ def _model(keys: Json, files: Files) -> Model:
 
 def _specimens(keys: Json, reading: Reading) -> list[str]:
     used = [*reading.matching.used, *filter(None, [keys.get("sigma")])]
-    key = specimen_key(reading.table, used, reading.keys.get("name_as"))
+    # The columns of a wide table may be repeats on one specimen, but its files and sheets are not.
+    key = specimen_key(reading.table, used, None if "melt" in reading.keys else reading.keys.get("name_as"))
     fitted_apart = keys.get("each", [])
     if set(key) <= ({fitted_apart} if isinstance(fitted_apart, str) else set(fitted_apart)):
         return []
     # A group would cost the rows that have no name.
     return [] if any((reading.table.labels(column) == "").any() for column in key) else key
-
-
-def _start_from_first_rows(matching: Matching, table: Dataset, model: Model, grouped: bool) -> None:
-    """An element test takes the initial void ratio. One that changes from row to row is the current one."""
-    column = matching.sources["void_ratio"].get("column")
-    if column is None:
-        return
-    cells = table.labels(column)
-    if 2 * np.count_nonzero(cells[1:] != cells[:-1]) <= len(cells):
-        return
-    if not grouped:
-        text = f'"{column}" changes from row to row, but void_ratio is that at the start of the test.'
-        matching.questions.append(Question("void_ratio", text, cells[0]))
-        return
-    matching.guess("void_ratio", {"formula": f"first(`{column}`)"})
-    if "current_void_ratio" in model.columns and "current_void_ratio" not in matching.sources:
-        matching.guess("current_void_ratio", {"column": column})
 
 
 def _entry(source: Json) -> Json | str:
@@ -155,10 +153,12 @@ def _entry(source: Json) -> Json | str:
 def _guesses(reading: Reading, key: list[str]) -> Iterator[Notice]:
     if reading.reasons:
         yield Notice(
-            "layout-guessed", " ".join(reading.reasons), "`calib check` shows other ways to read it."
+            "layout-guessed",
+            " ".join(reading.reasons),
+            "If that is wrong, give --sheet, --where or another flag.",
         )
     sources = reading.matching.sources
-    if origins := [f"{name} from {origin(sources[name])}" for name in reading.matching.guessed]:
+    if origins := [f"{name} from {_origin(sources[name])}" for name in reading.matching.guessed]:
         remedy = "To change one, give --column NAME=COLUMN."
         yield Notice("columns-guessed", f"Read {listing(origins, most=len(origins))}.", remedy)
     if key:
@@ -166,7 +166,7 @@ def _guesses(reading: Reading, key: list[str]) -> Iterator[Notice]:
         yield Notice("group-guessed", finding, "If not, give --group COLUMN or --group none.")
 
 
-def origin(source: Json) -> str:
+def _origin(source: Json) -> str:
     """Where a column comes from, in words."""
     if "formula" in source:
         return str(source["formula"]).replace("`", "")

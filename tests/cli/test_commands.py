@@ -74,7 +74,7 @@ def test_a_failed_fit_exits_with_1(command):
     ],
 )
 def test_bad_input_exits_with_2(command, line, words):
-    Path("bad.csv").write_text("x,y\n1,2\n2,<5\n3,6\n")
+    Path("bad.csv").write_text("x,y\n1,2\n2,ND\n3,6\n")
     finished = command(line)
     assert (finished.status, finished.out) == (2, "")
     assert words in finished.err
@@ -134,6 +134,31 @@ def test_a_sweep_of_a_saved_fit(command):
     assert "undetermined-prediction" in [each["code"] for each in found["sweep"]["warnings"]]
 
 
+def test_a_sweep_refuses_a_fit_for_each_specimen(command):
+    command("fit gravel-damping-synthetic --model 'damping = a' --each specimen --out out")
+    assert "without `each`" in command("run damping-parametric --result out").err
+
+
+def test_a_warnings_code_is_explained(command):
+    assert "--group none" in command("show group-guessed").out
+    assert command("show group-guessed --json").json["level"] == "assumption"
+    assert 'Did you mean "at-bound"' in command("show at-bounds").err
+
+
+def test_check_shows_notes_too(command):
+    Path("titled.csv").write_text("A title\n\n" + LINE_CSV)
+    Path("study.toml").write_text('data = "titled.csv"\nmodel = "y = a*x"')
+    assert all("(rows-skipped)" in command(f"check {name}").out for name in ("titled.csv", "study.toml"))
+
+
+def test_the_errors_and_the_axis_can_be_chosen(command):
+    Path("study.toml").write_text('data = "line.csv"\nmodel = "y = a*x"\nplot.yscale = "log"')
+    for line in (FIT, "run study.toml"):
+        study = command(f"{line} --errors independent --x x --json").json["study"]
+        assert (study["errors"], study["plot"]["x"]) == ("independent", "x")
+    assert study["plot"]["yscale"] == "log"
+
+
 def test_the_synthetic_mark_survives_our_own_files(command):
     command("fit grout-permeability-synthetic --model kozeny-carman --out out")
     assert calib.read_table("out/predictions.csv").synthetic
@@ -162,8 +187,8 @@ def test_everything_listed_can_be_shown(command):
     assert all(words in shown for words in ("alpha0 ·", "kPa", "1.48 to 2.12", "10.4203/ccc.6.3.3"))
 
 
-DOWNLOADING = {"tortuosity-sands", "modulus-reduction", "triaxial-sand", "retention-curves"}
-SLOW_TO_VALIDATE = {"hypoplastic-sand", "menq-curves", "darendeli-curves"}
+DOWNLOADING = {"tortuosity-sands", "modulus-reduction", "triaxial-sand", "retention-curves", "sand-laws"}
+SLOW_TO_VALIDATE = {"hypoplastic-sand", "hardening-soil", "norsand", "menq-curves", "darendeli-curves"}
 
 
 @pytest.mark.parametrize("name", sorted({*models.names(), *experiments.names()} - DOWNLOADING))
@@ -173,7 +198,7 @@ def test_what_init_writes_runs_as_it_is(command, name):
     if name in SLOW_TO_VALIDATE:
         study = Path("mine/study.toml")
         study.write_text(study.read_text("utf-8").partition("[validate]")[0], "utf-8")
-    driver = "--driver least-squares" * (name in SLOW_TO_VALIDATE)
+    driver = "--driver least-squares" if name in SLOW_TO_VALIDATE else ""
     found = command(f"run mine/study.toml --jobs 1 --json {driver}").json
     assert (found["failures"], {each["status"] for each in found["fits"].values()} - {"converged"}) == (
         {},

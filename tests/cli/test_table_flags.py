@@ -75,6 +75,12 @@ def test_a_line_to_paste_names_its_file_from_the_studys_folder(command, folder):
         assert line in command(f"check {study}").err
 
 
+def test_a_row_that_looks_like_a_summary_can_be_kept(command):
+    Path("mean.csv").write_text("specimen,x,y\nS1,1,2\nS2,2,7\nS3,6,9\nS4,3,10\nMean,3,7\n")
+    rows = [command(f"check mean.csv --json {flags}").json["data"]["rows"] for flags in ("", "--keep-rows 6")]
+    assert rows == [4, 5]
+
+
 def test_init_writes_the_flags_that_it_is_given(command):
     command("""init "e = a * stress" mine --data "mo*.csv" --encoding gbk --where 'e < 50'""")
     keys = tomllib.loads(Path("mine/study.toml").read_text())

@@ -77,6 +77,7 @@ def test_usual_names_are_known(model, name, value, headings):
         ("darendeli-curves", "strain", {"Axial strain [%]": 1, "Strain rate": 1, "γ [kN/m3]": 19}),
         ("darendeli-curves", "cycles", {"n [%]": 35}),
         ("darendeli-curves", "damping", {"D [mm]": 50}),
+        ("menq-modulus", "stress", {"σ'v [kPa]": 100, "σ'h [kPa]": 50, "σx [kPa]": 50}),
         ("menq-modulus", "shear_modulus", {"G/Gmax": 0.9}),
         ("menq-modulus", "uniformity", {"cu [kPa]": 60}),
         ("menq-modulus", "void_ratio", {"E [MPa]": 60}),
@@ -92,6 +93,51 @@ def test_the_ratio_follows_from_two_moduli_in_different_units(folder):
     proposal = proposed("hyperbolic-curves")
     problem = calib.Problem(proposal.model, proposal.table, columns=proposal.keys["columns"])
     assert problem.binding.columns["ratio"] == approx([79 / 80, 0.25])
+
+
+def bound(model, text):
+    """The columns that the model is given in the end."""
+    Path("lab.csv").write_text(text.replace("|", "\n"), encoding="utf-8")
+    (variant,) = proposed(model).prepared(Files(Path())).setup.variants.values()
+    return {name: values.tolist() for name, values in variant.problem.binding.columns.items()}
+
+
+def test_a_suction_follows_from_pf_or_a_negative_head(folder):
+    for heading, cells in (("pF", (1, 2, 3)), ("Pressure head [m]", (-0.1, -1, -10))):
+        text = "{},theta|{},0.4|{},0.3|{},0.2".format(heading, *cells)
+        assert bound("van-genuchten", text)["suction"] == approx([10, 100, 1000])
+
+
+def test_a_plasticity_index_with_words_in_it_is_never_taken_as_0(command):
+    Path("lab.csv").write_text("PI,p,f,D\nNP,50,1,1.2\nNP,100,1,1\n20,200,1,0.9\n")
+    assert 'row 2, column "PI"' in command("fit lab.csv --model darendeli-damping").err
+
+
+def test_an_undrained_test_starts_from_its_first_row(folder):
+    rows = "a,100,0,0,300|a,90,1,45,325|a,80,2,60,340|b,200,0,0,400|b,190,1,60,430|b,170,2,90,460"
+    columns = bound("cam-clay", "e0,0.9||Test,p' [kPa],εa [%],q [kPa],u [kPa]|" + rows)
+    assert columns["cell_pressure"] == [100] * 3 + [200] * 3
+    assert columns["pore_pressure"] == [0, 25, 40, 0, 30, 60]
+
+
+def test_an_oedometers_load_drives_it_and_its_void_ratio_is_measured(folder):
+    columns = bound("cam-clay", "Vertical effective stress [kPa],Void ratio|10,1|40,0.95|160,0.8|40,0.82")
+    assert (columns["applied_stress"], columns["current_void_ratio"]) == (
+        [10, 40, 160, 40],
+        [1, 0.95, 0.8, 0.82],
+    )
+    assert (columns["void_ratio"], columns["initial_axial_stress"]) == ([1] * 4, [10] * 4)
+
+
+def test_a_strength_is_fitted_to_the_peaks_of_whole_tests(folder):
+    shape = (0, 0.5, 0.9, 1, 0.9, 0.8)
+    rows = [
+        f"{stress},{step},{share * stress / 2}"
+        for stress in (50, 100, 200)
+        for step, share in enumerate(shape)
+    ]
+    columns = bound("mohr-coulomb", "|".join(["σn [kPa],Displacement [mm],τ [kPa]", *rows]))
+    assert columns["shear_strength"] == [25, 50, 100]
 
 
 def test_all_that_is_unclear_is_asked_at_once_and_the_command_then_works(command):

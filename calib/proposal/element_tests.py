@@ -1,0 +1,90 @@
+"""A table of whole tests often has their initial state only as a first row, and their strength as a peak."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from calib.common.arrays import Json
+from calib.data.dataset import Dataset
+from calib.data.specimens import specimen_column
+from calib.modelling.model import Model
+from calib.proposal.candidates import Candidate, named
+from calib.proposal.headings import quantity
+from calib.proposal.matching import Matching
+
+_LEAST_READINGS = 12
+
+
+def is_element_test(model: Model) -> bool:
+    return {"void_ratio", "cell_pressure", "axial_strain", "applied_stress"} <= model.inputs.keys()
+
+
+def settle_states(matching: Matching, table: Dataset, given: Collection[str]) -> None:
+    """Tell the initial state from the readings, in all but the columns that were ``given``."""
+    if "axial_stress" in matching.guessed and matching.found.isdisjoint({"q", "applied_stress"}):
+        matching.move("axial_stress", "applied_stress")
+    # In an oedometer the load is set, and the strain, which is all of it axial, is measured.
+    is_oedometer = "applied_stress" in matching.found and "q" not in matching.found
+    if is_oedometer and "axial_strain" in matching.guessed and "volumetric_strain" not in matching.found:
+        matching.move("axial_strain", "volumetric_strain")
+    if _has_whole_tests(matching, table):
+        for name, source in _initial_state(matching, table, is_oedometer).items():
+            if name not in given:
+                matching.guess(name, source)
+
+
+def peak_column(model: Model, matching: Matching, table: Dataset) -> str | None:
+    """The column of shear stress, where a model of strength is given the whole of each test."""
+    if "shear_strength" not in model.output_names:
+        return None
+    sought = [quantity(name) for name in ("axial_strain", "strain", "settlement")]
+    for strain in named(table, list(table), sought):
+        steps = np.diff(strain.candidate.values(table))
+        # Strains at failure come in no order, but those of a test rise until the next test begins.
+        if len(steps) >= _LEAST_READINGS and (steps >= 0).mean() > 0.75:
+            return matching.column_of("shear_strength") or matching.column_of("q")
+    return None
+
+
+def _initial_state(matching: Matching, table: Dataset, is_oedometer: bool) -> dict[str, Json]:
+    columns = {name: column for name in matching.sources if (column := matching.column_of(name))}
+    unit_of = {name: matching.sources[name].get("unit") or table.unit(columns[name]) for name in columns}
+
+    def computed(name: str, formula: str) -> Json:
+        quoted = {name: f"`{column}`" for name, column in columns.items()}
+        return {"formula": formula.format(**quoted), "unit": unit_of[name]}
+
+    state = {}
+    if "void_ratio" in columns and _changes_with_each_row(table, columns["void_ratio"]):
+        state["void_ratio"] = computed("void_ratio", "first({void_ratio})")
+        if "current_void_ratio" not in matching.found:
+            state["current_void_ratio"] = {"column": columns["void_ratio"]}
+    if "cell_pressure" in matching.guessed and _changes_with_each_row(table, columns["cell_pressure"]):
+        state["cell_pressure"] = computed("cell_pressure", "first({cell_pressure})")
+    has_p_and_q = {"mean_stress", "q"} <= columns.keys() and unit_of["mean_stress"] == unit_of["q"]
+    if has_p_and_q and "cell_pressure" not in matching.found:
+        state["cell_pressure"] = computed("q", "first({mean_stress} - {q} / 3)")
+    if is_oedometer and "applied_stress" in columns and "initial_axial_stress" not in matching.found:
+        state["initial_axial_stress"] = computed("applied_stress", "first({applied_stress})")
+    if "pore_pressure" in matching.guessed and "axial_strain" in columns:
+        # What a gauge shows before any strain is the back pressure.
+        strain, pressure = (
+            Candidate(columns[name]).values(table) for name in ("axial_strain", "pore_pressure")
+        )
+        if (strain[:1] == 0).any() and pressure[:1].any():
+            state["pore_pressure"] = computed("pore_pressure", "{pore_pressure} - first({pore_pressure})")
+    return state
+
+
+def _has_whole_tests(matching: Matching, table: Dataset) -> bool:
+    """Whether it names its tests or holds only one, so that each has a first row."""
+    strain = matching.column_of("axial_strain")
+    if strain is None or specimen_column(table, matching.used):
+        return True
+    steps = np.diff(Candidate(strain).values(table))
+    return bool(steps.any() and (steps >= 0).all())
+
+
+def _changes_with_each_row(table: Dataset, column: str) -> bool:
+    steps = np.diff(Candidate(column).values(table))
+    return 2 * np.count_nonzero(steps) > len(steps)
