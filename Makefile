@@ -3,12 +3,15 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 
-.PHONY: studies test benchmarks
+.PHONY: studies app test benchmarks
 
 studies: $(VENV)/installed
 	$(BIN)/calib run damping-refit --out results/damping-refit
 	$(BIN)/calib run tortuosity --out results/tortuosity
 	$(BIN)/calib run clogging --out results/clogging
+
+app: $(VENV)/installed-app
+	$(BIN)/calib app
 
 test: $(VENV)/installed-test
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4

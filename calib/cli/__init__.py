@@ -10,7 +10,7 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
-from calib.cli import catalogue, fitting, results, studies
+from calib.cli import catalogue, fitting, page, results, studies
 from calib.cli.console import show, streams, tell
 from calib.cli.soil import filter, grading, grout
 from calib.cli.sudden_ends import reporting_sudden_ends
@@ -29,15 +29,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (
-    fitting.fit,
-    studies.run,
-    results.predict,
-    studies.init,
-    studies.check,
-    results.report,
-):
+for _command in (fitting.fit, page.app, studies.run, studies.init, studies.check):
     app.command()(_command)
+app.command()(results.predict)
+app.command()(results.report)
 app.command("list")(catalogue.list_all)
 app.command("show")(catalogue.show_one)
 app.command()(grading.grading)
