@@ -1,5 +1,6 @@
 """The manual's examples run, its links lead somewhere, and it leaves out no key or flag."""
 
+import csv
 import re
 import shutil
 import tomllib
@@ -9,8 +10,10 @@ import pytest
 import typer
 
 from calib.cli import app
-from calib.common.formula_functions import FUNCTIONS
+from calib.common import limits
+from calib.common.formula_functions import FUNCTIONS, PICKS
 from calib.schema import fit, result
+from spreadsheets import workbook
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -21,6 +24,19 @@ def read(page):
     return page.read_text(encoding="utf-8")
 
 
+def in_one_line(text):
+    return " ".join(text.split())
+
+
+def readme_workbook():
+    """The first table of the worked examples, as a laboratory would save it."""
+    _, _, table = BLOCK.findall(read(ROOT / "docs" / "examples.md"))[0]
+    rows = [
+        [float(cell) if cell[0].isdigit() else cell for cell in row] for row in csv.reader(table.splitlines())
+    ]
+    return workbook(Tests=rows)
+
+
 @pytest.mark.filterwarnings("ignore::calib.CalibWarning")
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if BLOCK.search(read(page))], ids=lambda page: page.name
@@ -28,6 +44,8 @@ def read(page):
 def test_the_examples_run(page, command):
     if '["ccx"' in read(page) and not shutil.which("ccx"):
         pytest.skip("CalculiX is not installed")
+    if page.name == "README.md":
+        Path("lab.xlsx").write_bytes(readme_workbook())
     names = {"__name__": "example"}
     for language, title, code in BLOCK.findall(read(page)):
         if title:
@@ -41,6 +59,8 @@ def test_the_examples_run(page, command):
                 assert finished.status == 0, f"calib {line}\n{finished.err}"
                 if target:
                     Path(target.strip()).write_text(finished.out, encoding="utf-8")
+        elif language == "output":
+            assert in_one_line(code) in in_one_line(finished.out)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -50,7 +70,7 @@ def test_the_links_lead_somewhere(page):
         assert target.is_file(), path
         if anchor:
             headings = re.findall(r"^#+ (.*)", read(target), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
+            assert anchor in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in headings]
 
 
 def test_the_readme_leads_to_every_page():
@@ -68,18 +88,28 @@ def unmentioned(names, *pages):
     return sorted(set(names) - set(re.findall(r"[\w-]+", quoted)))
 
 
-@pytest.mark.parametrize("name", ["run", "fit", "predict", "init", "check", "report", "list", "show"])
+@pytest.mark.parametrize("name", ["run", "fit", "app", "predict", "init", "check", "report", "list", "show"])
 def test_every_flag_is_in_the_manual(name):
     options = typer.main.get_command(app).commands[name].params
     flags = [flag for option in options for flag in option.opts if flag.startswith("--")]
     assert flags
-    assert unmentioned(flags, "study-file.md", "data.md") == []
+    assert unmentioned(flags, "reference.md", "data.md") == []
 
 
 def test_every_key_of_a_result_is_in_the_manual():
     schemas = (result.ResultRecord, fit.FitRecord, fit.EstimateRecord, fit.StatisticsRecord)
-    assert unmentioned([key for each in schemas for key in each.__annotations__], "result-file.md") == []
+    assert unmentioned([key for schema in schemas for key in schema.__annotations__], "reference.md") == []
 
 
 def test_every_function_of_a_formula_is_in_the_manual():
     assert unmentioned(FUNCTIONS, "own-model.md") == []
+    assert unmentioned(PICKS, "data.md") == []
+
+
+def test_every_limit_is_in_the_manual():
+    table = read(ROOT / "docs" / "reference.md").partition("## Limits")[2]
+    stated = {
+        int(number.replace(",", "")) * (1_000_000 if megabytes else 1)
+        for number, megabytes in re.findall(r"(\d[\d,]*)( MB)?", table)
+    }
+    assert [name for name, most in vars(limits).items() if name.isupper() and most not in stated] == []

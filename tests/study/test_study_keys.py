@@ -12,7 +12,6 @@ from pytest import approx
 
 import calib
 from calib.common import toml
-from calib.common.formula_functions import PICKS
 from calib.modelling.column_sources import Source
 from calib.schema import study as schema
 from calib.schema.predictor import ParameterRecord
@@ -87,11 +86,11 @@ def test_rows_are_left_out_by_their_positions_in_the_studys_own_table():
 
 
 def test_every_key_of_a_study_is_in_the_manual():
-    page = (Path(__file__).parents[2] / "docs" / "study-file.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "reference.md").read_text(encoding="utf-8")
     mentioned = re.findall(r"[\w-]+", " ".join(re.findall(r"`[^`\n]+`", page)))
     kinds = [kind for name, kind in vars(schema).items() if name.endswith("Section")]
     keys = [key.name for kind in (*kinds, schema.Study, Source) for key in dataclasses.fields(kind)]
-    keys += [*schema.ProblemKeys.__annotations__, *ParameterRecord.__annotations__, *PICKS]
+    keys += [*schema.ProblemKeys.__annotations__, *ParameterRecord.__annotations__]
     assert set(keys) - {"problem", *mentioned} == set()
 
 
