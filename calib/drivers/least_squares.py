@@ -33,6 +33,11 @@ class LeastSquares:
         if (alive & ~objective.accurate_jacobian(end)[0].any(axis=1)).any():
             # A long step may have thrown a parameter onto a plateau, so go again with short ones.
             end = (end + polish(objective, start, stride=0.01)).ranked()[:1]
+        if not alive.all() and len(objective.seeds):
+            # From the start nothing could move that parameter.
+            seed = objective.evaluate(objective.seeds).ranked()[:1]
+            if np.isfinite(seed.cost[0]):
+                end = (end + polish(objective, seed)).ranked()[:1]
         return end
 
 

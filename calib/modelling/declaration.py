@@ -174,6 +174,13 @@ class Declaration:
         """
         return ()
 
+    def prescribed(self, columns: Arrays) -> Arrays:
+        """For any output, the rows whose reading only repeats a condition of the test, and is not scored.
+
+        ``columns`` are the inputs and outputs as they were read, before ``prepare``.
+        """
+        return {}
+
     def offered(self, data: Dataset, sources: Mapping[str, Source], parameters: Collection[str]) -> Self:
         """This model before it is adapted, if the columns that it reads depend on the table."""
         return self

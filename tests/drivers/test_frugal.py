@@ -38,7 +38,7 @@ def test_few_calls_give_the_values_and_their_errors(model, most):
     calls = []
     for seed in range(7):
         problem, values, errors = from_anywhere(model, seed)
-        fit = calib.fit(problem, driver="frugal", seed=seed)
+        fit = calib.fit(problem.replace(errors="independent"), driver="frugal", seed=seed)
         assert (list(fit.values.values()) - values) / errors == approx(0, abs=0.1)
         assert list(fit.stderr.values()) == approx(errors, rel=0.05)
         assert fit.status == "converged"

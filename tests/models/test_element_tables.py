@@ -175,7 +175,7 @@ def test_the_bundled_clay_gives_back_its_values():
     for name, value in CLAY.items():
         estimate = fit["parameters"][name]
         assert abs(estimate["value"] - value) < 4 * estimate["stderr"] < 0.1 * value
-    assert "k0-assumed" in codes(result)
+    assert "k0-assumed" in [notice["code"] for notice in fit["warnings"]]
 
 
 def test_the_published_values_on_karlsruhes_undrained_and_oedometer_tests(reference_data):
@@ -190,3 +190,9 @@ def test_the_published_values_on_karlsruhes_undrained_and_oedometer_tests(refere
     outputs = calib.fit(problem_of(table, model, parameters=published)).statistics["outputs"]
     errors = [outputs[name]["rmse"] for name in ("q", "mean_stress", "current_void_ratio")]
     assert errors == [approx(118.4, abs=0.05), approx(89.5, abs=0.05), approx(0.0068, abs=5e-5)]
+
+
+def test_least_squares_finds_a_preconsolidation_that_does_nothing_at_its_start():
+    others = {name: value for name, value in CLAY.items() if name != "preconsolidation"}
+    problem = problem_of(datasets.load("clay-drained-synthetic"), parameters=others)
+    assert calib.fit(problem, driver="least-squares").values["preconsolidation"] == approx(180, abs=2)

@@ -159,6 +159,22 @@ class ElementTest(Declaration):
             "current_void_ratio": e + 0 * inputs["void_ratio"],
         }
 
+    def prescribed(self, columns: Arrays) -> Arrays:
+        kind, applied = columns["test_type"], columns.get("applied_stress", np.nan)
+        conditions = {
+            "q": (kind == ISOTROPIC, 0),
+            "volumetric_strain": (kind == UNDRAINED, 0),
+            "current_void_ratio": (kind == UNDRAINED, columns.get("void_ratio", np.nan)),
+            "pore_pressure": (kind != UNDRAINED, 0),
+            "axial_stress": (kind == OEDOMETER, applied),
+            "mean_stress": (kind == ISOTROPIC, applied),
+        }
+        return {
+            name: rows & (columns[name] == value)
+            for name, (rows, value) in conditions.items()
+            if name in columns
+        }
+
     def screen(self, columns: Arrays, data: Dataset) -> Iterator[Notice]:
         screening.refuse_mislabelled(columns, data)
         yield from screening.drifting_start(columns)

@@ -112,7 +112,7 @@ def panels(evaluation: Evaluation) -> Iterator[Panel]:
         ("Drained: deviator stress", [DRAINED], _STRAIN, _Q),
         ("Drained: volume change", [DRAINED], _STRAIN, _VOLUME),
         ("Undrained: deviator stress", [UNDRAINED], _STRAIN, _Q),
-        ("Undrained: excess pore pressure", [UNDRAINED], _STRAIN, Axis("pore_pressure", "kPa")),
+        ("Undrained: pore pressure", [UNDRAINED], _STRAIN, Axis("pore_pressure", "kPa")),
         ("Effective stress paths", [DRAINED, UNDRAINED], _MEAN, _Q),
         ("Oedometer", [OEDOMETER], Axis("axial_stress", "kPa", log=True), compressed),
         ("Isotropic compression", [ISOTROPIC], _MEAN._replace(log=True), compressed),
