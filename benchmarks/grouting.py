@@ -48,7 +48,7 @@ def plain(log: dict[str, np.ndarray]) -> np.ndarray:
 
 def against_plain() -> str:
     log = synthetic_log(2, SENSORS)
-    ours = partial(grouting.column, log, distances=100, **RIG)
+    ours = partial(grouting.column, log, curve="parabola", distances=100, **RIG)
     seconds, peer = cost(ours)[0], cost(partial(plain, log))[0]
     difference = np.nanmax(np.abs(ours().porosity - plain(log)))
     return (
@@ -78,9 +78,9 @@ def cost(work: Callable[[], object], repeats: int = 1) -> tuple[float, float]:
 def speed() -> str:
     rows = []
     for curve, positions in (
-        ("quadratic", SENSORS),
+        ("parabola", SENSORS),
         ("monotone", SENSORS),
-        ("quadratic", np.arange(100) / 100),
+        ("parabola", np.arange(100) / 100),
     ):
         work = partial(grouting.column, curve=curve, distances=100, **RIG)
         short, long = (cost(partial(work, synthetic_log(hours, positions)), 20 // hours) for hours in (2, 20))
@@ -101,7 +101,7 @@ def file_to_files() -> str:
 def accuracy() -> str:
     log, measured = datasets.load("grout-pressures-synthetic"), datasets.load("grout-columns")
     rows = []
-    for curve in ("quadratic", "monotone"):
+    for curve in ("parabola", "monotone"):
         for concentration in (3, 5, 7):
             test = {"concentration": concentration}
             errors = grouting.column(log, measured=measured, select=test, curve=curve, **RIG).errors or {}
