@@ -55,6 +55,9 @@ class BiotDamping(Damping):
         "The theory holds below the frequency n·g/(2π·k) and away from the column's resonance. The "
         "default inertia ratio suits slow torsional shear only.",
         "The hydraulic term does not vanish for a dry specimen. Use menq-damping for those.",
+        "The published values fail badly outside their range: they give over 100 % for a d50 of 0.3 mm, "
+        "and less than 0 at a moisture of 1.",
+        "Of the paper's two predictions only B-1 is new. A-2 is a fitted specimen at another stress.",
     )
     columns = {
         "damping": DAMPING,

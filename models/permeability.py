@@ -237,6 +237,7 @@ class KozenyCarmanSigmoid(Flow):
         EITHER,
         "This is Kozeny-Carman with the factor 36 · k0 on the grading's harmonic mean size, which exists "
         "only for a shape above 0.5. The specimens of Sang et al. lie below that.",
+        "We know the work of Nomura et al. only through Sang et al.",
     )
     columns = {
         **FLOW,

@@ -34,6 +34,7 @@ class MenqModulus(Model):
     notes = (
         "The three constants in the exponent of the void ratio are fixed until freed.",
         MENQ_RANGE,
+        "The published values were checked only against one specimen of Sang, Chen & Yuan (2023).",
         "A refit can predict new soils worse than the published values do. Cross-validate it against them.",
     )
     columns = {

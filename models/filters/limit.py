@@ -60,6 +60,8 @@ class FilterLimit(Model):
     notes = (
         "The limit is the indicator at which the chance of failure equals risk, and the midpoint is where it "
         "is one half. A false pass is an ineffective test on the safe side of the limit.",
+        "largest_limit_passing_no_failure is the least indicator of any failed test, and leaves no margin "
+        "for the next test. brier is the mean squared error of the chance, and deviance is -2 log L.",
         "Standard errors are large-sample ones. With few tests of either kind, use a profile as well.",
     )
     columns = {

@@ -29,7 +29,10 @@ class Regraded:
 
 @lru_cache(maxsize=16)
 def gap(soil: Grading) -> float | None:
-    """The size in mm at which the finest gap of a gap-graded soil begins, or None."""
+    """The size in mm at which the finest gap of a gap-graded soil begins, or None.
+
+    Where a ninefold range holds at most 8 %, it is enough on the finer side that 10 % of the soil is finer.
+    """
     starts = np.unique([soil.sizes, soil.sizes / _SPAN])
     # The least that a range is sure to hold, so that a hump may run past the sieves.
     surely = soil.finer_range(starts * _SPAN)[0] - soil.finer_range(starts)[1]
@@ -37,7 +40,7 @@ def gap(soil: Grading) -> float | None:
     humps = starts[surely >= _FULL]
     if not len(humps):
         return None
-    # Fines that are spread thinly, or were only weighed, show no hump. A gap twice as wide needs none.
+    # Fines that are spread thinly, or were only weighed, show no hump.
     finer = soil.finer(starts)
     wide = (soil.finer(starts * _SPAN**2) - finer <= 2 * _EMPTY) & (finer >= _FULL) & (starts > soil.sizes[0])
     empty = (held <= _EMPTY) & ((starts > humps[0]) | wide) & (starts < humps[-1])

@@ -30,7 +30,7 @@ Ratio = Annotated[float | None, option("NUMBER", "The most for D15/d85 (5 unless
 Factor = Annotated[
     float | None, option("NUMBER", "The least for kf/ks: 25 unless given, or 1 for a geotextile.")
 ]
-Cut = Annotated[str | None, option("SIZE", "Re-grade the soil here, not at a gap or the usual sieve.")]
+Cut = Annotated[str | None, option("SIZE", 'Re-grade the soil here. "4.75 mm" means that it has no gap.')]
 Zones = Annotated[tuple[float, float] | None, option("LOW HIGH", "The marginal zone, if not 0.5 to 0.75.")]
 SoilSample = Annotated[str | None, option("NAME", "Take only this sample from the soil's file.")]
 FilterSample = Annotated[str | None, option("NAME", "Take only this sample from the filter's file.")]

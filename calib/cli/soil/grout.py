@@ -65,7 +65,11 @@ def column(
     details: Details = None,
     as_json: AsJson = False,
 ) -> None:
-    """Permeability and porosity over distance and time, from the pressures along a column."""
+    """Permeability and porosity over distance and time, from the pressures along a column.
+
+    Head each sensor like "5 cm [kPa]", by its distance from the inlet. Unless you name them, the times are
+    the column time, elapsed time or t, and the flow is the column flow, flow rate or Q.
+    """
     from calib.models import grouting
     from calib.study.result import load
 
