@@ -269,7 +269,7 @@ def test_from_python_the_program_reads_its_rows_and_a_function_reads_its_result(
 
 @pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX is not installed")
 def test_calculix_recovers_the_stiffness_and_poissons_ratio_of_one_element_with_two_jobs(monkeypatch):
-    page = (Path(__file__).parents[2] / "docs" / "programs.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "own-model.md").read_text(encoding="utf-8")
     for name, content in re.findall(r'^```\w* title="(.+?)"\n(.*?)^```', page, re.MULTILINE | re.DOTALL):
         Path(name).write_text(content)
     # Hooke's law for a 100 mm cube of 72 MPa and 0.35, read with 0.1 % of scatter.
