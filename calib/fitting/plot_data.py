@@ -242,7 +242,7 @@ def axes(
 ) -> tuple[AxisRecord, Array, str | None]:
     """The horizontal axis with its value for each row of the table, and the column that gives the colours.
 
-    An ``output`` with gaps in the input that was asked for, as where tests are stacked, gets one of its own.
+    An ``output`` whose rows lack the input that was asked for, as in stacked tests, gets another.
     """
     binding, columns, data = problem.binding, problem.binding.columns, problem.data
     with located("plot"):
@@ -251,15 +251,17 @@ def axes(
         colours = usual if by is None else data.keyed(by)[1]
         inputs = [name for name in problem.model.inputs if name in columns]
         read_from = {source.column: name for name, source in binding.sources.items()}
-        own = [name for name in inputs if not output or name in problem.model.inputs_of(output)]
-        if x is None or (x in inputs and x not in own and np.isnan(columns[x]).any()):
-            x = _main_input(problem, own or inputs, colours)
+        used = [name for name in inputs if not output or name in problem.model.inputs_of(output)]
+        read = np.isfinite(columns[output]) if output else np.ones(len(binding.rows), bool)
+        gaps = np.isnan(columns[x][read]) if x and x in inputs else np.zeros(1, bool)
+        if x is None or gaps.all() or (gaps.any() and x not in used):
+            x = _main_input(problem, used or inputs, colours, read)
         if x is None:
             return AxisRecord(name="row", unit="", log=False), 1.0 * data.rows, colours
         x = x if x in inputs else read_from.get(data.require(x), x)
         if x in inputs:
             column = problem.model.columns[x]
-            log = column.log and bool(columns[x].min() > 0)
+            log = column.log and not (columns[x][read] <= 0).any()
             return AxisRecord(name=x, unit=column.unit or "", log=log), binding.laid_out(columns[x]), colours
         x = data.require(x) if x in data else data.require(str(binding.sources[x].column))
         return AxisRecord(name=x, unit=data.unit(x) or "", log=False), data.numbers(x), colours
@@ -271,15 +273,20 @@ def _labels(data: Dataset, name: str) -> Array:
     return table.labels(column)
 
 
-def _main_input(problem: Problem, inputs: list[str], by: str | None) -> str | None:
-    """The model's choice, or the input with most values. One that varies within a specimen comes first."""
-    binding = problem.binding
-    groups = codes_of(_labels(problem.data, by)[binding.rows])[1] if by else np.zeros(len(binding.rows), int)
+def _main_input(problem: Problem, inputs: list[str], by: str | None, read: Array) -> str | None:
+    """The model's choice, or the input with most values. One that varies within a specimen comes first.
 
-    def merit(name: str) -> tuple[bool, bool, int]:
-        values, codes = np.unique(binding.columns[name], return_inverse=True)
-        steps = len(np.unique(groups * len(values) + codes)) - groups.max() - 1
-        return steps > 0, name == problem.model.axis and len(values) > 1, steps or len(values)
+    Only the rows that are ``read`` count, and most of those should have it.
+    """
+    binding = problem.binding
+    groups = codes_of(_labels(problem.data, by)[binding.rows[read]])[1] if by else np.zeros(read.sum(), int)
+
+    def merit(name: str) -> tuple[bool, bool, bool, int]:
+        column = binding.columns[name][read]
+        values, codes = np.unique(column, return_inverse=True)
+        steps = len(np.unique(groups * len(values) + codes)) - groups.max(initial=0) - 1
+        is_axis = name == problem.model.axis and len(values) > 1
+        return steps > 0, bool(np.isfinite(column).mean() >= 0.5), is_axis, steps or len(values)
 
     return max(inputs, key=merit, default=None)
 
@@ -313,4 +320,6 @@ def _monotone(values: Array) -> bool:
 
 
 def _line(x: Array, predicted: Array, confidence: Array, prediction: Array) -> Json:
-    return {"x": x, "predicted": predicted, "confidence": confidence, "prediction": prediction}
+    bands = {"confidence": confidence, "prediction": prediction}
+    known = {name: edges if np.isfinite(edges).any() else [[], []] for name, edges in bands.items()}
+    return {"x": x, "predicted": predicted, **known}

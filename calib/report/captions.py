@@ -65,6 +65,8 @@ def _drawn(readings: Readings) -> Iterator[str]:
         yield f"No band could be given for {listing(dict.fromkeys(bare))}, which is no sign of precision."
     if readings.joined:
         yield "Lines follow each test in the order of its readings."
+    elif readings.traced:
+        yield f"A line joins the predictions for each {readings.series['by']}."
     elif set(readings.names) - {curve["group"] for curve in readings.curves}:
         yield "Each dash is the prediction for one row."
     if readings.held["group"]:

@@ -39,10 +39,15 @@ class Span:
     decimals: int | None = None
 
     def numbers(self) -> list[Number]:
-        """Its ends. One that is far smaller than the error still keeps a digit, so as not to read as 0."""
+        """Its ends. One that is smaller than the error keeps two digits, since it may well be a bound."""
+        low, high = self.ends or (None, None)
+        error = self.error
+        if error and low is not None and high is not None:
+            # An error that is itself barely known gives a far wider interval.
+            error = max(error, (high - low) / 10)
         return [
-            Number(end, 4, min(self.error, 10 * abs(end)) if self.error and end else None, self.decimals)
-            for end in self.ends or (None, None)
+            Number(end, 4, min(error, abs(end)) if error and end else None, self.decimals)
+            for end in (low, high)
         ]
 
 

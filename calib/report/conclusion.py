@@ -49,7 +49,8 @@ def answer(entry: FitRecord, variant: str | None) -> str:
     if any(fitted[name]["interval"] for name in quoted):
         words += ", at 95 %"
     if len(quoted) < len(fitted):
-        words += f". The data determine {len(sound)} of its {len(fitted)} fitted values"
+        share = "all" if len(sound) == len(fitted) else len(sound)
+        words += f". The data determine {share} of its {len(fitted)} fitted values"
     return f"{words}."
 
 

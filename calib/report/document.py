@@ -18,6 +18,7 @@ from calib.schema.result import ResultRecord
 
 # The tables of a lesser variant that a report leaves to `calib show` and the exported files.
 _LESSER = ("folds", "correlations", "groups", "misfits", "look", "specimens")
+_FEW = 8
 
 
 def sections(
@@ -49,6 +50,8 @@ class _Document:
         }
         # The figures that have yet to be placed.
         self.figures = list(figures)
+        # Tables that would push the first figure off the first page.
+        self.deferred: list[Block] = []
 
     def body(self) -> Iterator[tuple[str, str, Iterable[Block]]]:
         yield "answer", "Result", self._answer()
@@ -56,6 +59,7 @@ class _Document:
         del self.figures[:1]
         assumed = self._notices("assumption", None, *self.featured)
         yield "assumptions", "Assumptions", [assumed, Bullets(self.result["notes"], "The study notes")]
+        yield "values", "The specimens", self.deferred
         yield "comparison", "Comparison", self._comparison()
         yield "sweep", "Parametric study", self._sweep()
         yield "methods", "Method", [*appendices.main_equation(self.result), *methods(self.result)]
@@ -106,20 +110,29 @@ class _Document:
         if self.in_full and synthetic(result):
             yield Paragraph(MARK)
         sentences = [INTERRUPTED if result["status"] == "interrupted" else ""]
-        sentences += [answer(self.fits[name], name if has_variants(result) else None) for name in self.main]
+        for name, entry in self.fits.items():
+            if name in self.main or (name in self.featured and comparison.gives_values(entry)):
+                sentences.append(answer(entry, name if has_variants(result) else None))
         sentences.append(conclusion(result))
         if result["sweep"]:
             sentences.append(sweep_conclusion(result["sweep"]))
         yield Paragraph(" ".join(filter(None, sentences)), "lead")
         yield self._notices("action", None, *self.main)
-        yield from self._each(self.main, self._values)
+        for block in self._each(self.main, self._values):
+            by_specimen = (
+                isinstance(block, Table) and block.name.startswith("specimens") and len(block.rows) > _FEW
+            )
+            if by_specimen and not self.in_full:
+                self.deferred.append(block)
+            else:
+                yield block
 
     def _values(self, name: str) -> Iterator[Block]:
         entry = self.fits[name]
         yield Paragraph(provenance(entry), "aside")
         # The body's tables are kept narrow, and the appendix has them whole.
         whole = self.in_full or name in self.others
-        yield from value_blocks(entry, fixed_in_table=whole, explained=whole)
+        yield from value_blocks(entry, fixed="rows" if whole else "line", explained=whole)
         yield from goodness(entry)
 
     def _comparison(self) -> Iterator[Block]:

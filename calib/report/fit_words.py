@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from statistics import median
-from typing import Any
+from typing import Any, Literal
 
 from calib.common import toml
 from calib.common.arrays import Json
@@ -12,7 +12,7 @@ from calib.report.blocks import Block, Code, Paragraph
 from calib.report.cells import Number, cell_text
 from calib.report.formatting import formatted
 from calib.report.outputs import Output, of_output, outputs_of
-from calib.report.records import fitted_values, own_values, random_effects, shared, typical
+from calib.report.records import OUTSIDE, fitted_values, own_values, random_effects, shared, typical
 from calib.report.tables import fits, specimens
 from calib.schema.fit import FitRecord, OutputStatisticsRecord
 
@@ -24,9 +24,9 @@ _ALLOWED = {
 
 
 def value_blocks(
-    entry: FitRecord, *, fixed_in_table: bool = False, explained: bool = True
+    entry: FitRecord, *, fixed: Literal["rows", "line", ""] = "line", explained: bool = True
 ) -> Iterator[Block]:
-    """A fit's values, and what their errors allow for."""
+    """A fit's values and what their errors allow for. ``fixed`` says how any fixed ones are given."""
     if "each" in entry:
         tables = [specimens.values(entry), *specimens.intervals(entry)]
         yield from (replace(table, most=specimens.MOST_SHOWN) for table in tables)
@@ -35,9 +35,9 @@ def value_blocks(
         # Fixed values come last, so that a long table shows the fitted ones first.
         fitted = fitted_values(entry)
         yield fits.parameters(
-            entry, fitted | shared(entry) if fixed_in_table else fitted, explained=explained
+            entry, fitted | shared(entry) if fixed == "rows" else fitted, explained=explained
         )
-    if "each" in entry or not fixed_in_table:
+    if fixed == "line" or (fixed and "each" in entry):
         yield Paragraph(_fixed(entry), "detail")
     yield from (Paragraph(line, "detail") for line in _group_ranges(entry))
     yield Paragraph(errors_line(entry), "detail")
@@ -83,7 +83,11 @@ def goodness(entry: FitRecord) -> Iterator[Block]:
         if output.loss != "squares":
             figures.append(f"{output.loss} loss")
         yield Paragraph(", ".join([*figures, *_noise(output)]), "aside")
-    findings = (f"{name.replace('_', ' ')}: {formatted(value)}" for name, value in entry["findings"].items())
+    findings = (
+        f"{name.replace('_', ' ')}: {formatted(value)}"
+        for name, value in entry["findings"].items()
+        if (name, value) != (OUTSIDE, 0)
+    )
     yield Paragraph("; ".join(findings), "aside")
 
 

@@ -17,6 +17,8 @@ MOST_BARS = 20
 MOST_CORNER = 10
 # Verdicts under which a value should not be quoted as it stands.
 DOUBTFUL: tuple[Verdict, ...] = ("inert", "confounded", "at-bound", "unassessed", "weak")
+# The finding in which a model counts the rows that lie outside its published range.
+OUTSIDE = "rows_outside_range"
 # What a fit may hold beside its validation, in the order in which a report shows them.
 ANALYSES = ("posterior", "profile", "bootstrap", "sensitivity", "suggest")
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any, TypeAlias
 
-from calib.common.wording import listing
+from calib.common.wording import counted, listing
 from calib.report import notices
 from calib.report.blocks import Block, Notices, Paragraph, Remark, Table
 from calib.report.conclusion import INTERRUPTED, MARK, conclusion, sweep_conclusion
@@ -95,8 +95,10 @@ def _assumed(assumptions: Notices, result: ResultRecord) -> Notices:
 
 def _by_code(leading: list[Raised], lesser: list[Raised]) -> Notices:
     """The actions, of which the lesser ones share a line."""
-    actions = listed(leading, "action")
     lesser = [item for item in lesser if item.notice.level == "action"]
+    if len(lesser) < 2 and not any(item.notice.level == "action" for item in leading):
+        return listed(lesser, "action")
+    actions = listed(leading, "action")
     if not lesser:
         return actions
     names = dict.fromkeys(name for item in lesser for name in item.by + item.alike)
@@ -107,7 +109,7 @@ def _by_code(leading: list[Raised], lesser: list[Raised]) -> Notices:
 
 
 def _values(entry: FitRecord, brief: bool) -> Iterator[Block]:
-    for block in value_blocks(entry, explained=not brief):
+    for block in value_blocks(entry, fixed="" if brief and entry["free"] else "line", explained=not brief):
         yield _cut(block) if isinstance(block, Table) else block
     # The conclusion gives the error of a fit that was validated.
     if not (brief and "validation" in entry):
@@ -128,7 +130,7 @@ def _comparison(result: ComparisonRecord, brief: bool) -> Iterator[Block]:
     shown = [*result["ranking"][: _BRIEF_ROWS if brief else _MOST_ROWS], *featured(result)]
     # A table that holds no values says little more than a sentence.
     fitted = (result["fits"][name] for name in shown if result["fits"][name]["free"])
-    if brief and not any(map(comparison.gives_values, fitted)):
+    if brief and len(result["ranking"]) > 3 and not any(map(comparison.gives_values, fitted)):
         shown = []
     yield comparison.comparison(result, shown, brief=True)
     if rest := [
@@ -150,7 +152,7 @@ def _other_values(result: ComparisonRecord, brief: bool, skip: int = 1) -> Itera
             known = [key for key in fitted if fitted[key]["interval"]][:_MOST_ROWS]
             words = [comparison.values_in_words(entry, known)] if known else []
             if len(known) < len(fitted):
-                words.append(f"{len(fitted) - len(known)} with no interval")
+                words.append(f"{counted(len(fitted) - len(known), 'value')} with no interval")
             yield Paragraph(f"{name}: {', and '.join(words)}", "detail")
 
 

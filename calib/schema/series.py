@@ -23,7 +23,7 @@ class PointsRecord(PairsRecord):
 
 
 class CurveRecord(TypedDict):
-    """One group's fitted line. Each band is a pair of lists: its lower and its upper edge."""
+    """One group's fitted line. Each band is a pair of lists: its edges, which are empty if unknown."""
 
     group: str
     x: Numbers

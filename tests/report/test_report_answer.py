@@ -56,6 +56,13 @@ def test_colours_may_follow_a_key_of_several_columns():
     assert set(entry["series"]["y"]["held_out"]["group"]) == {"B/1", "B/2"}
 
 
+def test_an_output_is_drawn_against_an_input_that_its_own_rows_have():
+    data = {"x": [1, 2, 3, 4, *[None] * 3], "t": [*[None] * 4, 1, 2, 3]}
+    data |= {"y": [1, 2.1, 3, 4, *[None] * 3], "z": [*[None] * 4, 2, 4.1, 6]}
+    series = only(run(data, ["y = a*x", "z = b*t"], plot={"x": "x"}))["series"]
+    assert [output["x"]["name"] for output in series.values()] == ["x", "t"]
+
+
 def test_a_specimen_tested_in_stages_has_a_curve_for_each():
     stress = np.repeat([1.0, 3], 4)
     strain = np.tile([1.0, 2, 3, 4], 2)
@@ -69,7 +76,7 @@ def test_a_specimen_tested_in_stages_has_a_curve_for_each():
 def test_each_test_has_its_misfit_whether_fitted_or_held_out():
     result = loops(3, validate={"holdout": ["2"]})
     rows = {row["test"]: row for row in table(result, "misfits")}
-    errors = {name: float(row["RMSE of stress"]) for name, row in rows.items()}
+    errors = {name: float(row["RMSE of stress [kPa]"]) for name, row in rows.items()}
     assert [name for name, row in rows.items() if row["use"]] == ["2"]
     assert errors["2"] == approx(only(result)["validation"]["rmse"], rel=5e-3)
     assert np.hypot(errors["1"], errors["3"]) / 2**0.5 == approx(only(result)["statistics"]["rmse"], rel=5e-3)

@@ -61,10 +61,11 @@ def test_rounding_moves_a_value_by_a_small_part_of_its_error(value, error):
 
 
 def test_the_small_end_of_a_lopsided_interval_does_not_read_as_0():
-    assert cell_text(Span([0.0021, 48.7], error=5), rounded=True) == "0.002 to 48.7"
+    assert cell_text(Span([0.0021, 48.7], error=5), rounded=True) == "0.0021 to 48.7"
+    assert cell_text(Span([0.1, 12], error=900)) == "0.10 to 12"
 
 
-@pytest.mark.parametrize(("verdict", "shown"), [("at-bound", "15"), ("weak", "20")])
+@pytest.mark.parametrize(("verdict", "shown"), [("at-bound", "15"), ("weak", "15")])
 def test_a_value_far_below_its_error_does_not_read_as_0(verdict, shown):
     value = value_of({"value": 15.0, "stderr": 5400, "verdict": verdict}, 5)
     assert cell_text(value, rounded=True) == shown

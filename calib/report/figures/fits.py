@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from calib.common.arrays import Array, Json
+from calib.common.arrays import Array, Json, codes_of, rows_by_code
 from calib.report.figures import style
 from calib.report.figures.readings import Readings, readings_of
 from calib.report.figures.specimens import specimens_figure
@@ -167,6 +167,7 @@ def _depth(readings: Readings) -> float:
     curves = [
         (numbers(curve["x"]), numbers(curve["predicted"]), numbers(curve["prediction"]))
         for curve in readings.curves
+        if curve["prediction"][0]
     ]
     if not curves or readings.paths:
         return 1
@@ -187,15 +188,19 @@ def _loose(axes: Axes, readings: Readings) -> dict[str, Artist]:
     """Draw the predictions of the rows that no stored line serves: as paths, or else one by one."""
     lined = {curve["group"] for curve in readings.curves}
     keys: dict[str, Artist] = {}
-    if readings.joined:
+    if readings.traced:
         for points, dash, words in zip(
             readings.sets, ("-", "--"), ("fit", "predicted, held out"), strict=True
         ):
             x = numbers(points["x"])
             predicted = numbers(points["predicted"])
-            for name, rows, look in readings.groups(points):
+            names, codes = codes_of(np.array(points["group"], dtype=object))
+            for name, rows in zip(names, rows_by_code(codes), strict=False):
                 if name not in lined:
-                    axes.plot(x[rows], predicted[rows], dash, color=look["color"], linewidth=1, zorder=4)
+                    order = rows if readings.joined else rows[np.argsort(x[rows])]
+                    colour = readings.looks[name]["color"] if readings.looks else style.INK
+                    width = 1 if readings.looks else 0.3
+                    axes.plot(x[order], predicted[order], dash, color=colour, linewidth=width, zorder=4)
                     keys[words] = style.line_key(color=style.GREY, linestyle=dash, linewidth=1.3)
         return keys
     tables = (zip(points["group"], points["x"], points["predicted"], strict=True) for points in readings.sets)

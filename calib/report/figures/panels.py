@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from typing import TYPE_CHECKING
 
 from calib.common.arrays import Json
@@ -27,7 +28,7 @@ def panels_figure(entry: FitRecord) -> Figure:
     names = list(dict.fromkeys(trace["group"] for panel in panels for trace in panel["traces"]))
     columns = min(len(panels), 2 if len(panels) <= 4 else 3)
     rows = math.ceil(len(panels) / columns)
-    height = 4.2 if len(panels) == 1 else 0.4 + rows * (2.6 if columns < 3 else 2.1)
+    height = 4.2 if len(panels) == 1 else 0.4 + rows * (2.6 if columns < 3 else 2.3)
     figure = style.sheet(height, synthetic=synthetic(entry))
     grid = figure.add_gridspec(rows, columns)
     keys: dict[str, Artist] = {}
@@ -36,8 +37,14 @@ def panels_figure(entry: FitRecord) -> Figure:
         keys |= _draw(axes, panel, names)
         for which, axis in (("x", panel["x"]), ("y", panel["y"])):
             Scale("log" if axis["log"] else "linear").apply(axes, which)
-            axes.set(**{f"{which}label": plot.label(Quantity(axis["name"], axis["unit"]))})
-        axes.set_title(style.literal(panel["title"], 80 // columns))
+            axes.set(
+                **{
+                    f"{which}label": plot.label(
+                        Quantity(axis["name"].replace("_", " "), axis["unit"], column=axis["name"])
+                    )
+                }
+            )
+        axes.set_title(textwrap.fill(style.literal(panel["title"]), 75 // columns))
         if panel["to_scale"]:
             axes.set_aspect("equal", adjustable="datalim")
     entries = sorted(keys.items(), key=lambda item: item[0] not in names)

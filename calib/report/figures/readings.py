@@ -32,6 +32,8 @@ class Readings:
     # Whether each group's points are one test's history, which a line may therefore join.
     joined: bool
     paths: bool
+    # The groups of all the outputs, so that each keeps its colour from one to the next.
+    palette: list[str]
 
     @property
     def held(self) -> HeldOutRecord:
@@ -82,13 +84,18 @@ class Readings:
         enough = sum(map(len, traces.values())) >= 5 * len(traces)
         return enough and all(_one_way(*numbers(trace).T) for trace in traces.values())
 
+    @property
+    def traced(self) -> bool:
+        """Whether a line may join the predictions of a group that has no stored one."""
+        return self.joined or (self.panelled and not self.curves)
+
     @cached_property
     def looks(self) -> dict[str, Json]:
         """Each group's look. Too many for a legend look alike, unless colours help to follow their lines."""
         return {
             name: style.look(number) | ({} if self.told_apart else {"marker": "o"})
-            for number, name in enumerate(self.names)
-            if self.told_apart or self.crowded
+            for number, name in enumerate(self.palette if len(self.palette) <= MOST_GROUPS else self.names)
+            if (self.told_apart or self.crowded) and name in self.names
         }
 
     def groups(self, points: PointsRecord) -> Iterator[tuple[str, Array, Json]]:
@@ -114,8 +121,11 @@ class Readings:
 
 def readings_of(entry: FitRecord) -> list[Readings]:
     """The readings of each output that was scored."""
+    drawn = series_of(entry)
+    sets = [points for _, series in drawn for points in (series["points"], series["held_out"]) if points]
+    palette = list(dict.fromkeys(name for points in sets for name in points["group"]))
     every = []
-    for output, series in series_of(entry):
+    for output, series in drawn:
         axis = series["x"]
         plot = Plot.of(entry["plot"])
         known = quantity(entry, axis["name"])
@@ -124,7 +134,7 @@ def readings_of(entry: FitRecord) -> list[Readings]:
             # An input that may be anything is better known by the column that it came from.
             x = replace(x, name=known.column, column=known.name)
         joined = entry["model"]["history"] and series["by"] == entry["group"]
-        every.append(Readings(output, series, x, plot, joined, entry["model"]["history"]))
+        every.append(Readings(output, series, x, plot, joined, entry["model"]["history"], palette))
     return every
 
 

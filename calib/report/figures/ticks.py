@@ -32,7 +32,10 @@ def space_and_format(axis: Axis) -> None:
         decades = float(np.ptp(powers))
         plain = min(powers) > -4 and max(powers) < 6
         # Powers of ten are too wide to stand three to a decade side by side.
-        steps = (1,) if decades > 2.4 else (1, 2, 5) if plain or axis is axis.axes.yaxis else (1, 3)
+        steps: tuple[int, ...] = (1, 2, 5) if plain or axis is axis.axes.yaxis else (1, 3)
+        narrow = axis is axis.axes.xaxis and axis.axes.get_position().width < 0.3
+        if decades > (1.5 if narrow else 2.4):
+            steps = (1,)
         even = ticker.MaxNLocator(5, steps=[1, 2, 5, 10])
         axis.set_major_locator(even if decades < 0.8 else ticker.LogLocator(subs=steps, numticks=9))
         axis.set_major_formatter(ticker.FuncFormatter(_plain if plain else _power))

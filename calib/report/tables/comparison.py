@@ -6,13 +6,11 @@ from calib.common.wording import counted
 from calib.report.blocks import Column, Row, Table
 from calib.report.cells import Number, WithError, cell_text, count
 from calib.report.outputs import factor, of_output, outputs_of
-from calib.report.records import fitted_values, having, own_score, own_values
+from calib.report.records import OUTSIDE, fitted_values, having, own_score, own_values
 from calib.report.tables.fits import in_words
 from calib.schema.fit import FitRecord
 from calib.schema.result import ComparisonRecord, LeadRecord
 
-# The finding in which a model counts the rows that lie outside its published range.
-_OUTSIDE = "rows_outside_range"
 _CRITERIA = {"aicc": "AICc", "rmse": "RMSE", "mae": "MAE", "validation": "held-out RMSE"}
 # The most letters of values that stand in a variant's row.
 _WIDEST = 56
@@ -86,7 +84,7 @@ def explanation(result: ComparisonRecord) -> str:
         sentences.append(
             "A fit that uses each group's own values lies closer than it can predict a new group."
         )
-    if any(_OUTSIDE in entry["findings"] for entry in entries):
+    if any(OUTSIDE in entry["findings"] for entry in entries):
         sentences.append("“Outside range” counts the rows beyond a model's published range.")
     return " ".join(sentences)
 
@@ -146,7 +144,7 @@ def _facts(entry: FitRecord) -> Row:
         Column("", "rank"): count(entry["statistics"]["rank"]),
         Column("", "free"): count(entry["free"]),
         Column("", "status"): entry["status"],
-        Column("outside range"): count(entry["findings"][_OUTSIDE]) if _OUTSIDE in entry["findings"] else "",
+        Column("outside range"): count(entry["findings"][OUTSIDE]) if OUTSIDE in entry["findings"] else "",
         Column("fitted values"): _fitted(entry),
         Column("note"): "; ".join(notes),
     }

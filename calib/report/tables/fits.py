@@ -1,9 +1,9 @@
 """The tables of one fit: its parameters, their priors and correlations, and the rows that it used."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from itertools import combinations
 
-from calib.common.wording import listing
 from calib.report.blocks import Column, Row, Table
 from calib.report.cells import Cell, Number, Span, cell_text, count
 from calib.report.formatting import formatted
@@ -23,13 +23,13 @@ _WIDEST = 90
 
 
 def value_of(estimate: DerivedRecord | EstimateRecord, digits: int = 5) -> Number:
-    """A value to round to its error. A bound stays as it is, and a weak value does not become 0."""
+    """A value to round to its error. A bound stays as it is, and a weak value keeps two digits."""
     value = estimate["value"]
     error = estimate["stderr"]
     if estimate.get("verdict") == "at-bound":
         error = None
     elif estimate.get("verdict") == "weak" and value and error:
-        error = min(error, 10 * abs(value))
+        error = min(error, abs(value))
     return Number(value, digits, error)
 
 
@@ -142,15 +142,19 @@ def correlations(entry: FitRecord) -> Table:
 def misfits(entry: FitRecord) -> Table:
     """A row for each test, with its error in each output that it measured."""
     rows: dict[str, Row] = {}
-    scales = []
+    readings: Counter[str] = Counter()
     for output, series in series_of(entry):
-        scales.append(f"{output.quantity.shown} as {output.scale}")
+        heading = (
+            output.quantity.heading if output.residual == "absolute" else f"{output.name}, {output.residual}"
+        )
         for misfit in series["misfits"]:
-            row = rows.setdefault(misfit["group"], {Column(entry["group"] or "test"): misfit["group"]})
+            name = misfit["group"]
+            readings[name] += misfit["n"]
+            row = rows.setdefault(name, {Column(entry["group"] or "test"): name})
             row[Column("use")] = "held out" if misfit["held_out"] else ""
-            row[Column(f"readings of {output.name}")] = count(misfit["n"])
-            row[Column(f"RMSE of {output.name}")] = Number(misfit["rmse"], 3)
-    return Table.of(f"Each test's misfit, with {listing(scales)}", rows.values(), name="misfits", most=60)
+            row[Column("readings")] = count(readings[name])
+            row[Column(f"RMSE of {heading}")] = Number(misfit["rmse"], 3)
+    return Table.of("Each test's misfit", rows.values(), name="misfits", most=60)
 
 
 def rows_used(entry: FitRecord) -> Iterator[Table]:
