@@ -42,12 +42,12 @@ def readme_workbook():
     "page", [page for page in PAGES if BLOCK.search(read(page))], ids=lambda page: page.name
 )
 def test_the_examples_run(page, command):
-    if '["ccx"' in read(page) and not shutil.which("ccx"):
-        pytest.skip("CalculiX is not installed")
     if page.name == "README.md":
         Path("lab.xlsx").write_bytes(readme_workbook())
     names = {"__name__": "example"}
     for language, title, code in BLOCK.findall(read(page)):
+        if '["ccx"' in code and not shutil.which("ccx"):
+            pytest.skip("CalculiX is not installed, so the examples from here on were not run")
         if title:
             Path(title).write_text(code, encoding="utf-8")
         elif language == "python":
