@@ -10,6 +10,7 @@ import os
 import sys
 import tempfile
 import warnings
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -50,8 +51,8 @@ def race(seeds):
         ).T
         excess = costs / (costs.min() if make is damping else costs.min(axis=0)) - 1
         rows = [
-            [name, f"{1e3 * own.mean():.1f}", f"{own.mean() / seconds[0].mean():.2f}", *_within(over)]
-            for name, own, over in zip(EXACT_CONTENDERS, seconds, excess, strict=True)
+            [name, f"{1e3 * times.mean():.1f}", f"{times.mean() / seconds[0].mean():.2f}", *_within(over)]
+            for name, times, over in zip(EXACT_CONTENDERS, seconds, excess, strict=True)
         ]
         print(f"\n{title}, {len(seeds)} random starts")
         print(table(("contender", "ms a fit", "times auto's", "within 1 %", "within 0.1 %"), rows))
@@ -63,7 +64,8 @@ def nist(seeds):
     if not paths:
         sys.exit("Set CALIB_REFERENCE_DATA to a folder that holds NIST's .dat files in nist/.")
     for title, decades in {"0.01 to 100 times the answer": 0, "shifted by up to 1.5 decades": 1.5}.items():
-        found, seconds = {}, 0.0
+        successes = Counter()
+        seconds = 0.0
         for path in paths:
             equation, data, certified = read_nist(path)
             answer = {name: numbers[2] for name, numbers in certified.items()}
@@ -77,11 +79,12 @@ def nist(seeds):
                 }
                 problem = with_random_start(calib.Problem(model, data, parameters=bounds), [seed, 2])
                 took, (rss, _) = timed(fitted, problem, seed)
-                found[path.stem], seconds = found.get(path.stem, 0) + (rss <= 1.001 * least), seconds + took
+                successes[path.stem] += int(rss <= 1.001 * least)
+                seconds += took
         missed = ", ".join(
-            f"{name} {len(seeds) - count}" for name, count in found.items() if count < len(seeds)
+            f"{name} {len(seeds) - count}" for name, count in successes.items() if count < len(seeds)
         )
-        print(f"\nNIST, bounds {title}: {sum(found.values())} of {len(paths) * len(seeds)} within 0.1 %")
+        print(f"\nNIST, bounds {title}: {successes.total()} of {len(paths) * len(seeds)} within 0.1 %")
         print(f"  in {seconds:.1f} s. Missed: {missed or 'none'}")
 
 
@@ -128,13 +131,11 @@ def each(seeds):
         "a loop over SciPy's least_squares": lambda: retention_loop(problem),
     }
     runs = [[timed(run) for run in contenders.values()] for _ in range(3)]
-    seconds, costs = (
-        np.min([[took for took, _ in run] for run in runs], axis=0),
-        np.array([c for _, c in runs[0]]),
-    )
+    seconds = np.min([[took for took, _ in run] for run in runs], axis=0)
+    costs = np.array([rss for _, rss in runs[0]])
     rows = [
-        [name, f"{own / 0.3:.1f}", f"{own / seconds[0]:.2f}", *_within(over)]
-        for name, own, over in zip(contenders, seconds, costs / costs.min(axis=0) - 1, strict=True)
+        [name, f"{took / 0.3:.1f}", f"{took / seconds[0]:.2f}", *_within(over)]
+        for name, took, over in zip(contenders, seconds, costs / costs.min(axis=0) - 1, strict=True)
     ]
     print("\n300 retention curves")
     print(table(("contender", "ms a curve", "times fit_each's", "within 1 %", "within 0.1 %"), rows))
@@ -157,7 +158,8 @@ def _printed(problem, seed):
 def _on_soils(contenders, seeds, share):
     """The best fit is the best of any contender, and of a descent from the values that made the data."""
     for title, names in {"soil problems": SOILS, "held-out soil problems": HELD_OUT}.items():
-        rows, everything = [], []
+        rows = []
+        everything = []
         for name in names:
             runs = []
             for seed in seeds:
@@ -173,7 +175,7 @@ def _on_soils(contenders, seeds, share):
 
 
 def _found_and_calls(runs):
-    return [f"{found.sum():.0f}, {np.median(calls):,.0f}" for found, calls in np.array(runs).T]
+    return [f"{reached.sum():.0f}, {np.median(calls):,.0f}" for reached, calls in np.array(runs).T]
 
 
 def _within(excess):

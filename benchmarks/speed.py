@@ -1,10 +1,12 @@
 """Time soilcalib beside its peers in one process: ``python benchmarks/speed.py [PART ...]``.
 
 Every figure is CPU time with one BLAS thread, but for the start-up and the two jobs, which are clock time.
+The part ``nine`` needs ``--checkout``, a folder with another version, as ``git worktree add`` makes one.
 """
 
 import argparse
 import contextlib
+import os
 import subprocess
 import sys
 import tempfile
@@ -14,6 +16,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+from command import HERE
 from problems import PROBLEMS, damping, damping_with_fresh_noise
 from threadpoolctl import threadpool_limits
 
@@ -22,6 +25,21 @@ from calib.analysis.resampling import resampled_fits
 from calib.report.formatting import table
 from calib.running.context import running
 from calib.running.journal import Journal
+
+# Fits the problem of each seed that it is sent, and answers with the seconds that this took.
+FITTER = """
+import sys, time
+import calib
+from problems import damping, damping_with_fresh_noise, with_random_start
+for line in sys.stdin:
+    noise, seed = line.split()
+    make = damping_with_fresh_noise if noise == "fresh" else damping
+    problem = with_random_start(make(int(seed)), int(seed))
+    began = time.process_time()
+    fit = calib.fit(problem, seed=int(seed), jobs=1)
+    fit.values, fit.stderr, fit.verdicts
+    print(time.process_time() - began, flush=True)
+"""
 
 
 def timed(call, *arguments, clock=time.process_time):
@@ -53,15 +71,45 @@ def search(options):
         rows = [
             [
                 name,
-                f"{1e3 * own.mean():.1f}",
-                f"{own.mean() / seconds[0].mean():.1f}",
+                f"{1e3 * times.mean():.1f}",
+                f"{times.mean() / seconds[0].mean():.1f}",
                 (over < 0.01).sum(),
                 (over < 0.001).sum(),
             ]
-            for name, own, over in zip(chosen, seconds, excess, strict=True)
+            for name, times, over in zip(chosen, seconds, excess, strict=True)
         ]
         print(f"\n{title}, {options.seeds} seeds")
         print(table(("contender", "ms a fit", "times auto's", "within 1 %", "within 0.1 %"), rows))
+
+
+def nine(options):
+    """The nine-parameter fit by two versions, which take turns. Each seed's least time counts."""
+    if not options.checkout:
+        print("\nThe nine-parameter fit is left out, as no --checkout is given.")
+        return
+
+    def fitter(version):
+        path = os.pathsep.join([str(version), str(HERE / "benchmarks")])
+        environment = os.environ | {"PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"}
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+        return subprocess.Popen([sys.executable, "-c", FITTER], env=environment, text=True, **pipes)
+
+    def seconds(process, noise, seed):
+        print(noise, seed, file=process.stdin, flush=True)
+        return float(process.stdout.readline())
+
+    print()
+    with fitter(options.checkout) as other, fitter(HERE) as this:
+        for noise in ("fixed", "fresh"):
+            runs = [
+                [[seconds(process, noise, seed) for process in (other, this)] for _ in range(5)]
+                for seed in range(options.seeds)
+            ]
+            then, now = np.min(runs, axis=1).mean(axis=0)
+            print(
+                f"The nine-parameter fit, {noise} noise: {1e3 * now:.1f} ms against the checkout's "
+                f"{1e3 * then:.1f} ms, {then / now:.2f} times as fast"
+            )
 
 
 def bootstrap(options):
@@ -71,10 +119,13 @@ def bootstrap(options):
     fit = calib.fit(damping())
     ours = least_time(lambda: calib.bootstrap(fit, 1000, jobs=1), 3)
     resamples, points, _, _ = resampled_fits(fit, "residuals", options.refits, np.random.SeedSequence(0))
-    task, loop, costs = Task(fit.problem, 0), 0.0, []
-    for task.observed in resamples.observed:
+    task = Task(fit.problem, 0)
+    loop = 0.0
+    costs = []
+    for task.observed in resamples.noises[0].observed:
         seconds, cost = timed(task.polished, fit.solution.x)
-        loop, costs = loop + seconds * 1000 / options.refits, [*costs, cost]
+        loop += seconds * 1000 / options.refits
+        costs.append(cost)
     share = np.mean(points.cost <= 1.01 * np.array(costs))
     print(
         f"\n1,000 bootstrap refits: {ours:.3f} s against {loop:.1f} s ({options.refits} looped), "
@@ -84,14 +135,14 @@ def bootstrap(options):
 
 
 def small(options):
-    """From a function and arrays to values, errors and verdicts."""
+    """From a function and arrays to values, errors and verdicts. Each draw's least time counts."""
     import lmfit
 
     def decay(x, a, k, c):
         return a * np.exp(-k * x) + c
 
     x = np.linspace(0, 5, 30)
-    y = np.random.default_rng(0).normal(decay(x, 3, 1.3, 0.5), 0.05)
+    draws = np.random.default_rng(0).normal(decay(x, 3, 1.3, 0.5), 0.05, (options.seeds, len(x)))
     print()
     for title, bounds in {"no bounds": {}, "bounds": {"min": 0, "max": 10}}.items():
         starts = {"a": 1, "k": 1, "c": 1}
@@ -101,14 +152,15 @@ def small(options):
         peer = lmfit.Model(decay)
         parameters = peer.make_params(**{name: {"value": value, **bounds} for name, value in starts.items()})
 
-        def ours(model=model):
+        def ours(y, model=model):
             fit = calib.fit(calib.Problem(model, {"x": x, "y": y}), driver="least-squares")
             return fit.values, fit.stderr, fit.verdicts
 
-        def theirs(peer=peer, parameters=parameters):
+        def theirs(y, peer=peer, parameters=parameters):
             return peer.fit(y, parameters, x=x)
 
-        mine, other = np.median([[timed(ours)[0], timed(theirs)[0]] for _ in range(300)], axis=0)
+        runs = [[[timed(ours, y)[0], timed(theirs, y)[0]] for _ in range(15)] for y in draws]
+        mine, other = np.min(runs, axis=1).mean(axis=0)
         print(
             f"A small fit, {title}: {1e3 * mine:.2f} ms against lmfit's {1e3 * other:.2f} ms, "
             f"{mine / other:.2f} times"
@@ -134,17 +186,17 @@ def rows(options):
 
 
 def groups(options):
-    own = {"start": 1, "min": 0.01, "max": 10, "per_group": True}
+    apart = {"start": 1, "min": 0.01, "max": 10, "per_group": True}
     model = calib.Model.from_formula("y = a * exp(-k * x) + c")
 
     def problem(count):
         rng, x = np.random.default_rng(0), np.tile(np.linspace(0, 4, 12), count)
         a, k = np.repeat(rng.uniform([1, 0.5], [5, 2], (count, 2)), 12, axis=0).T
         data = {"g": np.repeat(np.arange(count), 12), "x": x, "y": rng.normal(a * np.exp(-k * x) + 0.5, 0.05)}
-        return calib.Problem(model, data, group="g", parameters={"a": own, "k": own, "c": {"start": 1}})
+        return calib.Problem(model, data, group="g", parameters={"a": apart, "k": apart, "c": {"start": 1}})
 
-    def seconds(each, driver):
-        return least_time(lambda: calib.fit(each, driver=driver).stderr, 3)
+    def seconds(grouped, driver):
+        return least_time(lambda: calib.fit(grouped, driver=driver).stderr, 3)
 
     print()
     for driver in ("auto", "least-squares"):
@@ -217,12 +269,15 @@ def jobs(options):
         )
 
 
-PARTS = {part.__name__: part for part in (search, bootstrap, small, rows, groups, checkpoint, startup, jobs)}
+PARTS = {
+    part.__name__: part for part in (search, nine, bootstrap, small, rows, groups, checkpoint, startup, jobs)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(PARTS), help=", ".join(PARTS))
     parser.add_argument("--seeds", type=int, default=20)
+    parser.add_argument("--checkout", type=lambda folder: Path(folder).resolve())
     parser.add_argument("--refits", type=int, default=1000, help="how many resamples the SciPy loop refits")
     parser.add_argument("--contenders", nargs="+", default=[""], help="words that pick contenders by name")
     given = parser.parse_args()

@@ -30,57 +30,75 @@ class Descent:
 
     def run(self, x: Array, *, pinned: Array | None = None, cull: Cull | None = None) -> tuple[Points, Array]:
         """The points reached from ``x``, and which of them settled. ``pinned`` entries do not move."""
-        objective, structure = self.objective, self.objective.structure
-        bounds = np.broadcast_to(np.array([objective.box.lower, objective.box.upper])[:, None], (2, *x.shape))
-        bounds = bounds if pinned is None else np.where(pinned, x, bounds)
-        points = self._project(x.copy(), np.arange(len(x)), bounds)
-        active, settled = np.flatnonzero(np.isfinite(points.cost)), np.zeros(len(x), bool)
-        damping, gains = np.full(len(x), self.damping), np.full(len(x), np.inf)
-        share = np.where(self._is_linear, 1e-6, 1)
-        # A parameter with next to no effect must not leap across its whole range, so each is damped at
-        # least as if crossing it cost as much as some thirty rows' misfit.
-        crossing = 30 / objective.rows / (objective.box.upper - objective.box.lower) ** 2
-        jacobians, moved = (
-            np.empty((len(x), len(objective.parameters), objective.rows)),
-            np.ones(len(x), bool),
-        )
+        objective = self.objective
+        bounds = np.empty((2, *x.shape))
+        bounds[0] = objective.box.lower
+        bounds[1] = objective.box.upper
+        if pinned is not None:
+            bounds = np.where(pinned, x, bounds)
+        active = np.arange(len(x))
+        points = self._project(x.copy(), active, bounds)
+        active = active[np.isfinite(points.cost)]
+        settled = np.zeros(len(x), bool)
+        damping = np.full(len(x), self.damping)
+        gains = np.full(len(x), np.inf)
+        jacobians = np.empty((len(x), len(objective.parameters), objective.rows))
+        moved = np.ones(len(x), bool)
 
         for iteration in range(self.iterations):
             if cull:
                 active = active[cull(iteration, points.cost, gains)[active]]
             if not len(active):
                 break
-            now, limits, damped = points[active], bounds[:, active], damping[active]
-            if len(due := active[moved[active]]) == len(active):
-                jacobians[due] = jacobian = objective.jacobian(now, objective.parameters, due)
-            else:
-                if len(due):
-                    jacobians[due] = objective.jacobian(points[due], objective.parameters, due)
-                jacobian = jacobians[active]
-            least = now.cost[:, None] * crossing
-            landing, scale = damped_step(
-                structure, jacobian, now.residuals, now.x, limits, damped[:, None] * share, least
-            )
-            step = landing - now.x
-            expected = now.residuals + structure.times(jacobian, step)
-            foretold = np.abs(now.cost - np.einsum("bn,bn->b", expected, expected))
-            trial = self._project(landing, active, limits)
+            now = points[active]
+            if len(due := active[moved[active]]):
+                stale = now if len(due) == len(active) else points[due]
+                jacobians[due] = objective.jacobian(stale, objective.parameters, due)
+            damped = damping[active]
+            trial, damping[active] = self._step(now, jacobians[active], damped, active, bounds[:, active])
 
             gain = now.cost - trial.cost
             moved[active] = better = gain > 0
             improved = active[better]
-            points[improved], gains[improved] = trial[better], gain[better]
-            damping[active] = _next_damping(
-                damped, gain / foretold, foretold / ((scale * step * step) @ share)
-            )
+            points[improved] = trial[better]
+            gains[improved] = gain[better]
             done = ((np.abs(gain) <= self.tolerance * now.cost) & (damped <= self.damping)) | (damped > 1e4)
-            settled[active[done]] = True
+            settled[active] = done
             active = active[~done]
         return points, settled
 
+    def _step(
+        self, now: Points, jacobian: Array, damping: Array, members: Array, bounds: Array
+    ) -> tuple[Points, Array]:
+        """Where a step from each point leads, and the damping for the one after it."""
+        structure = self.objective.structure
+        least = now.cost[:, None] * self._crossing
+        landing, scale = damped_step(
+            structure, jacobian, now.residuals, now.x, bounds, damping[:, None] * self._share, least
+        )
+        step = landing - now.x
+        expected = now.residuals + structure.times(jacobian, step)
+        foretold = np.abs(now.cost - np.vecdot(expected, expected))
+        curvature = foretold / ((scale * step * step) @ self._share)
+        trial = self._project(landing, members, bounds)
+        return trial, _next_damping(damping, (now.cost - trial.cost) / foretold, curvature)
+
     @cached_property
-    def _is_linear(self) -> Array:
-        return np.asarray((self.objective.structure.owner[:, None] == self.linear).any(axis=1))
+    def _share(self) -> Array:
+        """Each entry's share of the damping. The linear ones need next to none."""
+        share = np.ones(len(self.objective.structure.owner))
+        share[self._linear_part[1]] = 1e-6
+        return share
+
+    @cached_property
+    def _crossing(self) -> Array:
+        """The least scale of each entry, as a share of the cost.
+
+        One with next to no effect must not leap across its whole range, so crossing that counts as much as
+        some thirty rows' misfit.
+        """
+        box = self.objective.box
+        return np.asarray(30 / self.objective.rows / (box.upper - box.lower) ** 2)
 
     @cached_property
     def _linear_part(self) -> tuple[Structure, Array]:
@@ -91,7 +109,8 @@ class Descent:
         points = self.objective.evaluate(x, members)
         if not len(self.linear):
             return points
-        (structure, entries), x = self._linear_part, x.copy()
+        structure, entries = self._linear_part
+        x = x.copy()
         jacobian = self.objective.jacobian(points, self.linear, members)
         x[:, entries], _ = damped_step(
             structure, jacobian, points.residuals, x[:, entries], bounds[..., entries], 1e-10, 0.0
@@ -112,7 +131,8 @@ def damped_step(
 
     The scale is the diagonal of JᵀJ plus ``least``. Entries that meet a bound stay on it, and the rest adapt.
     """
-    lower, upper = bounds
+    lower = bounds[0]
+    upper = bounds[1]
     downhill = -structure.gradient(jacobian, residuals)
     diagonal, solve = structure.normal(jacobian)
     scale = diagonal + least
@@ -124,7 +144,7 @@ def damped_step(
     target = x + solve(extra, downhill)
     inside = np.minimum(np.maximum(target, lower), upper)
     crossed = (inside != target) & ~held
-    if crossed.any():
+    if np.count_nonzero(crossed):
         target = x + solve(np.where(crossed, stiff, extra), np.where(crossed, stiff * (inside - x), downhill))
         inside = np.where(crossed, inside, np.minimum(np.maximum(target, lower), upper))
     return np.where(held | ~np.isfinite(inside), x, inside), scale

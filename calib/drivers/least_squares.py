@@ -1,5 +1,6 @@
 """Local least squares on SciPy, rescaled and restarted until the slope really is level."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -82,11 +83,14 @@ class _LocalRun:
 
     def __init__(self, objective: Objective, point: Points, slope: Slope, stride: float) -> None:
         movable = slope.movable
-        self._stride, self._idle = stride, 0
+        self._stride = stride
+        self._idle = 0
         # The share of the cost that the last good step removed.
         self._gain = np.nan
-        self._objective, self._movable = objective, np.flatnonzero(movable)
-        self._origin, self._unit = point.x[0], float(np.sqrt(point.cost[0]))
+        self._objective = objective
+        self._movable = np.flatnonzero(movable)
+        self._origin = point.x[0]
+        self._unit = math.sqrt(point.cost[0])
         self._size = slope.size[movable]
         self._low = 1 + (objective.box.lower - self._origin)[movable] / self._size
         self._high = 1 + (objective.box.upper - self._origin)[movable] / self._size
@@ -135,7 +139,7 @@ class _LocalRun:
         if key == self._best[0]:
             return self._best[1]
         if key != self._last[0]:
-            if not ((z >= self._low) & (z <= self._high)).all():
+            if np.count_nonzero((z >= self._low) & (z <= self._high)) < len(z):
                 raise _OutOfBounds
             x = self._origin.copy()
             x[self._movable] += (z - 1) * self._size
@@ -151,14 +155,14 @@ class _LocalRun:
 
     def _residuals(self, z: Array) -> Array:
         point = self._at(z)
-        if np.isfinite(point.cost[0]):
+        if math.isfinite(point.cost[0]):
             return np.asarray(point.residuals[0] / self._unit)
         # Far worse than the start, whose cost is 1, so the step is refused. No derivative sees this.
         return np.full(point.residuals.shape[1], 1e10)
 
     def _jacobian(self, z: Array) -> Any:
         point = self._at(z)
-        if not np.isfinite(point.cost[0]):
+        if not math.isfinite(point.cost[0]):
             point = self._best[1]
         objective = self._objective
         if self._gain > _FAR and objective.smooth and not objective.exact:

@@ -37,8 +37,10 @@ def worth_going_on(
     """
     if iteration < 3:
         return np.ones(len(costs), bool)
-    costs, gains = costs.reshape(len(before), -1), gains.reshape(len(before), -1)
-    best, early = np.minimum(costs.min(axis=1), before)[:, None], iteration <= max(_CULLS)
+    costs = costs.reshape(len(before), -1)
+    gains = gains.reshape(len(before), -1)
+    best = np.minimum(costs.min(axis=1), before)[:, None]
+    early = iteration <= max(_CULLS)
     kept: Array = (costs - CATCH_UP * gains <= best * (1 + 16 / rows if early else 0.999)) | (costs == best)
     if iteration in _CULLS:
         kept &= costs.argsort(kind="stable").argsort() < max(6, costs.shape[1] * _CULLS[iteration])
@@ -69,7 +71,8 @@ def first_rounds(
 
     They share their bounds and their seed, and so their starts. ``one`` of them shows what is linear.
     """
-    box, problems = together.box, np.arange(len(together.used))
+    box = together.box
+    problems = np.arange(len(together.used))
     linear = linear_parameters(one, one.evaluate(box.start[None]))
     x = starts.draw(box, count or start_count(one, len(linear)), rng)
     x[0] = box.start
@@ -77,13 +80,15 @@ def first_rounds(
     together.owners = problems.repeat(len(x))
     cull = partial(worth_going_on, anchors.cost, together.rows, True)
     ends, settled = Descent(together, linear).run(np.tile(x, (len(problems), 1)), cull=cull)
-    ends_x, costs = ends.x.reshape(len(problems), *x.shape), ends.cost.reshape(len(problems), -1)
+    ends_x = ends.x.reshape(len(problems), *x.shape)
+    costs = ends.cost.reshape(len(problems), -1)
     together.owners = problems
     polishing = Descent(together, linear[:0], tolerance=1e-13, iterations=30, damping=1e-9)
     winners = problems, costs.argmin(axis=1)
     best, _ = polishing.run(ends_x[winners])
-    ends_x[winners], costs[winners] = best.x, best.cost
-    found = zip(
+    ends_x[winners] = best.x
+    costs[winners] = best.cost
+    rounds = zip(
         np.concatenate([anchors.x[:, None], ends_x], axis=1),
         np.column_stack([anchors.cost, costs]),
         settled.reshape(len(problems), -1),
@@ -91,6 +96,6 @@ def first_rounds(
     )
     state = rng.bit_generator.state
     return [
-        None if failed else FirstRound(*own, linear, int(used), state)
-        for own, used, failed in zip(found, together.used, together.failed, strict=True)
+        None if failed else FirstRound(*points, linear, int(used), state)
+        for points, used, failed in zip(rounds, together.used, together.failed, strict=True)
     ]

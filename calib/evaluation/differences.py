@@ -43,7 +43,7 @@ class Site:
 
     def norm(self, values: Array) -> Array:
         weighted = values * self.weights
-        return np.asarray(np.sqrt(np.einsum("...n,...n->...", weighted, weighted)))
+        return np.asarray(np.sqrt(np.vecdot(weighted, weighted)))
 
     @cached_property
     def rounding(self) -> float:
@@ -68,7 +68,9 @@ class Differences:
     """Remembers the steps that worked. ``predict`` maps a batch of vectors to (batch, rows)."""
 
     def __init__(self, predict: Callable[[Array], Array], space: Space, structure: Structure) -> None:
-        self._predict, self._space, self._structure = predict, space, structure
+        self._predict = predict
+        self._space = space
+        self._structure = structure
         self._owned = structure.owner == np.arange(len(structure.sizes))[:, None]
         self._width = space.upper - space.lower
         self._tolerated = np.full(len(structure.sizes), _ROUGH)
@@ -113,7 +115,8 @@ class Differences:
 
     def verified(self, site: Site, parameters: Array, slopes: Array) -> tuple[Array, Array]:
         """Check ``central``'s answer against another step. Return better slopes, and relative errors."""
-        slopes, steps = slopes.copy(), self.steps(site.x)
+        slopes = slopes.copy()
+        steps = self.steps(site.x)
         errors = self._errors(site, parameters, steps, slopes)
         for position in np.flatnonzero(errors > _TOLERABLE):
             where, least = self._chosen.get(parameters[position], (site.x, 0.0))
@@ -130,18 +133,20 @@ class Differences:
 
     def _search(self, site: Site, parameter: int) -> tuple[Array, float]:
         """The best derivative that any step gives, or zeros if none gives more than noise."""
-        own, log = self._owned[parameter], self._space.log
+        owned = self._owned[parameter]
+        log = self._space.log
         size = np.where(log | (site.x == 0), self._space.typical, np.abs(site.x))
         # One group's value may be all but 0 while the others show what size is usual.
-        size = np.maximum(size, 1e-3 * size[own].mean())
+        size = np.maximum(size, 1e-3 * size[owned].mean())
         widest = np.minimum(self._width / 8, np.where(log, 1, 1e12 * np.maximum(size, 1)))
-        self._seen[parameter], self.searched = 0, True
+        self._seen[parameter] = 0
+        self.searched = True
         first = self._try(site, parameter, np.minimum(_STEP * size, widest))
         best = self._widened(site, parameter, first, widest)
         if best.error > _GOOD and first.change != 0 and (best is first or best.error > _USELESS):
             best = self._narrowed(site, parameter, first, best)
 
-        on_bound = ((site.x == self._space.lower) | (site.x == self._space.upper))[own].all()
+        on_bound = ((site.x == self._space.lower) | (site.x == self._space.upper))[owned].all()
         if best.error > _USELESS and on_bound and first.change > _TOLERABLE * site.norm(site.predicted):
             # No step gives a finite slope, as for sqrt(b) at 0, and yet the effect is plain.
             best = first._replace(error=_TOLERABLE)
@@ -152,8 +157,8 @@ class Differences:
             return np.zeros_like(best.slopes), 0.0
         self._tolerated[parameter] = max(_ROUGH, 10 * best.roughness)
         self._chosen[parameter] = site.x.copy(), best.error
-        self.relative = np.where(own & ~log, np.minimum(_STEP, best.steps / size), self.relative)
-        self.least = np.where(own, best.steps, self.least)
+        self.relative = np.where(owned & ~log, np.minimum(_STEP, best.steps / size), self.relative)
+        self.least = np.where(owned, best.steps, self.least)
         return best.slopes, best.error
 
     def _widened(self, site: Site, parameter: int, first: _Trial, widest: Array) -> _Trial:
@@ -204,7 +209,7 @@ class Differences:
         """Three-point derivatives within the bounds, how far their halves disagree, and the change seen."""
         x, lower, upper = site.x, self._space.lower, self._space.upper
         near, far = x + steps, x - steps
-        if side or ((near > upper) | (far < lower)).any():
+        if side or np.count_nonzero((near > upper) | (far < lower)):
             central = (near <= upper) & (far >= lower) & (side == 0)
             upward = (x + 2 * steps <= upper) & ((side >= 0) | (x - 2 * steps < lower))
             inward = np.where(upward, steps, -steps)
@@ -218,11 +223,16 @@ class Differences:
         slopes = (b * first - a * second) / (b - a)
         change, size, gap = site.norm(np.array([changes[0], slopes, first - second]))
         roughness = np.fmin(gap / size + 100 * site.rounding / change, np.inf)
-        if side >= 0 and (failed := ~np.isfinite(size)).any():
+        if side >= 0 and not all_finite(size):
             # The model fails on one side of the point, so step the other way.
+            failed = ~np.isfinite(size)
             again = self._estimate(site, parameters[failed], steps, -side or 1)
             slopes[failed], roughness[failed], change[failed] = again
         return slopes, roughness, change
+
+
+def all_finite(values: Array) -> bool:
+    return bool(np.count_nonzero(np.isfinite(values)) == values.size)
 
 
 def collinear(slopes: Array, within: float = 1e-4) -> bool:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.common.arrays import Array
-from calib.evaluation.differences import Differences, Site, collinear
+from calib.evaluation.differences import Differences, Site, all_finite, collinear
 from calib.problem.bound_model import BoundModel
 from calib.running.calls import Caller
 from calib.running.context import current
@@ -27,6 +27,10 @@ class Meter:
     failures: int = 0
     cause: str | None = None
 
+    @property
+    def remaining(self) -> float:
+        return max(self.limit - self.used, 0)
+
 
 class Evaluator:
     """Predictions and their derivatives for batches of vectors, counted against a budget.
@@ -40,14 +44,17 @@ class Evaluator:
         meter: Meter | None = None,
         watch: Callable[[Array, Array], None] | None = None,
     ) -> None:
-        self.bound, self.meter, self._watch = bound, meter or Meter(), watch
+        self.bound = bound
+        self.meter = meter or Meter()
+        self._watch = watch
         self.differences = Differences(self.predict, bound.space, bound.structure)
         self.parameters = np.arange(bound.space.modelled)
         table = bound.digest() if current().journal else ""
         self._predictions = Caller(
             f"predictions-{table}", bound.predict, (bound.rows,), batched=bound.batched
         )
-        self._progress, self._reported = current().progress, time.monotonic()
+        self._progress = current().progress
+        self._reported = time.monotonic()
         # Told once, with the seconds that an evaluation takes, if the model turns out slow.
         self.on_slow: Callable[[float], None] | None = None
         self._is_supplied = np.zeros(len(self.parameters), bool)
@@ -58,17 +65,11 @@ class Evaluator:
 
     def predict(self, x: Array) -> Array:
         """Predictions shaped (batch, rows). A set that raises is all NaN."""
-        allowed = self._afford(len(x))
-        predicted = np.full((allowed, self.bound.rows), np.nan)
-        try:
-            cause = self._predictions(x[:allowed], predicted)
-        except KeyboardInterrupt:
-            finished = np.isfinite(predicted).all(axis=1)
-            self._count(x[:allowed][finished], predicted[finished])
-            raise
-        self._count(x[:allowed], predicted)
+        allowed = x if len(x) <= self.meter.remaining else x[: int(self.meter.remaining)]
+        predicted, cause = self._predictions(allowed, salvage=self._count)
+        self._count(allowed, predicted)
         self.meter.cause = self.meter.cause or cause
-        if not math.isfinite(predicted.sum()):
+        if not all_finite(predicted):
             self.meter.failures += int(np.sum(~np.isfinite(predicted).all(axis=1)))
             self.meter.cause = self.meter.cause or self._undefined(predicted)
         if self._progress and time.monotonic() > self._reported + 0.2:
@@ -77,7 +78,7 @@ class Evaluator:
         if self.on_slow and (seconds := self._predictions.proven_slowness()):
             self.on_slow(seconds)
             self.on_slow = None
-        if allowed < len(x):
+        if len(allowed) < len(x):
             raise BudgetSpent
         return predicted
 
@@ -85,21 +86,21 @@ class Evaluator:
         """Quick derivatives for a batch, shaped (batch, parameters, rows). What fails counts as 0."""
         if not len(parameters):
             return np.zeros((len(x), 0, self.bound.rows))
-        if len(self.bound.supplied) == len(self.parameters):
+        supplied = self._is_supplied[parameters]
+        count = np.count_nonzero(supplied)
+        if count == len(parameters):
             slopes = self._supplied(x, parameters)
-        elif not (supplied := self._is_supplied[parameters]).any():
+        elif count == 0:
             slopes = self.differences.forward(x, predicted, parameters)
-        elif supplied.all():
-            slopes = self._supplied(x, parameters)
         else:
             slopes = np.empty((len(x), len(parameters), self.bound.rows))
             slopes[:, supplied] = self._supplied(x, parameters[supplied])
             slopes[:, ~supplied] = self.differences.forward(x, predicted, parameters[~supplied])
-        return slopes if math.isfinite(slopes.sum()) else np.nan_to_num(slopes, posinf=0, neginf=0)
+        return slopes if all_finite(slopes) else np.nan_to_num(slopes, posinf=0, neginf=0)
 
     def central(self, site: Site) -> Array:
         """Accurate derivatives at one point, shaped (parameters, rows)."""
-        if not self._is_supplied.any():
+        if not len(self.bound.supplied):
             return self.differences.central(site, self.parameters)
         slopes = np.full((len(self.parameters), self.bound.rows), np.nan)
         slopes[self._is_supplied] = self._supplied(site.x[None], self.bound.supplied)[0]
@@ -110,9 +111,10 @@ class Evaluator:
 
     def verified(self, site: Site, slopes: Array) -> tuple[Array, Array]:
         """``central``'s derivatives with each one's relative error, and zeros for what does nothing."""
-        slopes, errors = slopes.copy(), np.zeros(len(slopes))
+        slopes = slopes.copy()
+        errors = np.zeros(len(slopes))
         doubtful = ~self._is_supplied
-        if not doubtful.all():
+        if len(self.bound.supplied):
             doubtful |= self.differences.faint(site, self.parameters, slopes)
             if collinear(slopes * site.weights):
                 errors[self._is_supplied] = self._rounding_errors(site, slopes)
@@ -133,13 +135,14 @@ class Evaluator:
 
         Over steps that hardly move the predictions, its fourth difference holds nothing but that loss.
         """
-        space, lengths = self.bound.space, site.norm(slopes)
+        space = self.bound.space
+        lengths = site.norm(slopes)
         # The centres of random effects have no slopes, and stay where they are.
         effects = np.append(lengths, np.full(len(space.centres), np.inf))[space.owner]
         reach = np.fmin(site.spread() / effects, self.differences.sizes(site.x))
         step = 1e-4 * np.where(space.upper - site.x > site.x - space.lower, reach, -reach)
-        found = self._supplied(site.x + np.arange(5)[:, None] * step, self.bound.supplied)
-        errors = site.norm(np.diff(found, 4, axis=0)[0]) / math.sqrt(70) / lengths[self._is_supplied]
+        stepped = self._supplied(site.x + np.arange(5)[:, None] * step, self.bound.supplied)
+        errors = site.norm(np.diff(stepped, 4, axis=0)[0]) / math.sqrt(70) / lengths[self._is_supplied]
         return np.where(np.isfinite(errors), errors, 0)
 
     def _undefined(self, predicted: Array) -> str:
@@ -152,14 +155,10 @@ class Evaluator:
         if self._watch and len(x):
             self._watch(x, predicted)
 
-    def _afford(self, wanted: int) -> int:
-        return int(min(wanted, max(self.meter.limit - self.meter.used, 0)))
-
     def _supplied(self, x: Array, parameters: Array) -> Array:
-        if self._afford(len(x)) < len(x):
+        if len(x) > self.meter.remaining:
             raise BudgetSpent
-        slopes = np.empty((len(x), len(self.bound.supplied), self.bound.rows))
-        self._derivatives(x, slopes)
+        slopes, _ = self._derivatives(x)
         self.meter.used += len(x)
         if len(parameters) == len(self.bound.supplied):
             return slopes

@@ -19,6 +19,10 @@ class Points:
     residuals: Array
     cost: Array
 
+    @classmethod
+    def costed(cls, x: Array, predicted: Array, residuals: Array) -> "Points":
+        return cls(x, predicted, residuals, np.fmin(np.vecdot(residuals, residuals), np.inf))
+
     def __len__(self) -> int:
         return len(self.x)
 

@@ -27,10 +27,15 @@ class ProblemObjective:
     def __init__(
         self, problem: Problem, likelihood: Likelihood, meter: Meter | None = None, *, resamples: bool = False
     ) -> None:
-        self.problem, self.likelihood, self._resamples = problem, likelihood, resamples
-        self.bound, self.structure, self.box = problem.bound, problem.structure, problem.space
-        self.evaluator = Evaluator(self.bound, meter, None if resamples else self._watch)
-        self.meter, self.costly = self.evaluator.meter, self.bound.model.costly is True
+        self.problem = problem
+        self.likelihood = likelihood
+        self._resamples = resamples
+        self.bound = problem.bound
+        self.structure = problem.structure
+        self.box = problem.space
+        self.evaluator = Evaluator(self.bound, meter, None if resamples else self._keep_best)
+        self.meter = self.evaluator.meter
+        self.costly = self.bound.model.costly is True
         self.parameters = np.arange(len(self.structure.sizes))
         self.rows = likelihood.rows
         self.exact = len(self.bound.supplied) == len(self.evaluator.parameters)
@@ -48,8 +53,7 @@ class ProblemObjective:
 
     def score(self, x: Array, predicted: Array, members: Array | None = None) -> Points:
         residuals = self._of(members).residuals(x, predicted)
-        cost = np.einsum("bn,bn->b", residuals, residuals)
-        return Points(x, predicted, residuals, np.fmin(cost, math.inf))
+        return Points.costed(x, predicted, residuals)
 
     def jacobian(self, points: Points, parameters: Array, members: Array | None = None) -> Array:
         likelihood = self._of(members)
@@ -87,7 +91,7 @@ class ProblemObjective:
 
     @property
     def remaining(self) -> float:
-        return self.meter.limit - self.meter.used
+        return self.meter.remaining
 
     def rounding(self, point: Points) -> float:
         return 1e-13 * float(np.linalg.norm(point.predicted[0] * self._chain(point)))
@@ -115,20 +119,22 @@ class ProblemObjective:
 
     def landmarks(self) -> Array:
         inputs = [self.problem.binding.columns.get(name) for name in self.bound.model.inputs]
-        known = [each[~np.isnan(each)] for each in inputs if each is not None]
-        return np.unique([np.quantile(each, np.arange(0.05, 1, 0.1)) for each in known if len(each)])
+        known = [values[~np.isnan(values)] for values in inputs if values is not None]
+        return np.unique([np.quantile(values, np.arange(0.05, 1, 0.1)) for values in known if len(values)])
 
     def row_order(self) -> Array:
-        binding, scored = self.problem.binding, self.bound.scored
+        binding = self.problem.binding
         inputs = [binding.columns[name] for name in self.bound.model.inputs if name in binding.sources]
         # The input with the most values, as time has within a test, runs fastest.
-        inputs.sort(key=lambda each: -len(set(each.tolist())))
-        outputs, rows = np.divmod(scored, len(binding.rows))
-        return np.lexsort([*(each[rows] for each in inputs), self.problem.tests(binding.rows[rows]), outputs])
+        inputs.sort(key=lambda values: -len(set(values.tolist())))
+        outputs, rows = np.divmod(self.bound.scored, len(binding.rows))
+        tests = self.problem.tests(binding.rows[rows])
+        return np.lexsort([*(values[rows] for values in inputs), tests, outputs])
 
     def reweigh(self, likelihood: Likelihood, points: Points) -> Points:
         """Change the likelihood, and with it every cost. Return the points scored anew, the first as best."""
-        self.likelihood, self.checked = likelihood, {}
+        self.likelihood = likelihood
+        self.checked = {}
         points = self.score(points.x, points.predicted)
         self.best = points[[0]]
         self.history = [(self.meter.used, float(points.cost[0]))]
@@ -163,7 +169,7 @@ class ProblemObjective:
     def _of(self, members: Array | None) -> Likelihood:
         return self.likelihood.select(members) if self._resamples and members is not None else self.likelihood
 
-    def _watch(self, x: Array, predicted: Array) -> None:
+    def _keep_best(self, x: Array, predicted: Array) -> None:
         self._latest = points = self.score(x, predicted)
         lowest = int(points.cost.argmin())
         if points.cost[lowest] < (self.best.cost[0] if self.best else math.inf):

@@ -7,7 +7,7 @@ import numpy as np
 
 from calib.common.arrays import Array
 from calib.common.errors import InputError
-from calib.evaluation.differences import Differences
+from calib.evaluation.differences import Differences, all_finite
 from calib.evaluation.objective import Points
 from calib.noise.family import ONE
 from calib.problem.problem import Problem
@@ -27,19 +27,23 @@ class SideBySide:
 
     def __init__(self, problems: Sequence[Problem]) -> None:
         first = problems[0]
-        self._bound, self._residual = first.bound, first.residual
-        self.box, self.structure = first.space, first.structure
-        self.parameters, self.rows = np.arange(len(self.box.free)), max(map(len, problems))
+        self._bound = first.bound
+        self._residual = first.residual
+        self.box = first.space
+        self.structure = first.structure
+        self.parameters = np.arange(len(self.box.free))
+        self.rows = max(map(len, problems))
         self.owners = np.arange(len(problems))
         # For each problem: the evaluations spent on it, and whether any of them failed.
-        self.used, self.failed = np.zeros(len(problems), int), np.zeros(len(problems), bool)
-        lengths = np.array([len(each) for each in problems])[:, None]
+        self.used = np.zeros(len(problems), int)
+        self.failed = np.zeros(len(problems), bool)
+        lengths = np.array([len(problem) for problem in problems])[:, None]
         index = lengths.cumsum()[:, None] - lengths + np.minimum(np.arange(self.rows), lengths - 1)
         self._inputs = {
-            name: np.concatenate([each.bound.inputs[name] for each in problems])[index]
+            name: np.concatenate([problem.bound.inputs[name] for problem in problems])[index]
             for name in first.bound.inputs
         }
-        self._observed = np.concatenate([each.readings for each in problems])[index]
+        self._observed = np.concatenate([problem.readings for problem in problems])[index]
         noises = [problem.likelihood.noises[0] for problem in problems]
         sigmas = np.concatenate(
             [np.broadcast_to(noise.scales / noise.weigh(ONE), len(noise)) for noise in noises]
@@ -50,7 +54,7 @@ class SideBySide:
         owners = self.owners[members]
         predicted = self._ask(owners, x)
         residuals = self._residual(predicted, self._observed[owners]) * self._weights[owners]
-        return Points(x, predicted, residuals, np.fmin(np.einsum("bn,bn->b", residuals, residuals), np.inf))
+        return Points.costed(x, predicted, residuals)
 
     def jacobian(self, points: Points, parameters: Array, members: Array | None = None) -> Array:
         owners = self.owners[members]
@@ -64,17 +68,19 @@ class SideBySide:
             )
         chain = self._residual.slope(points.predicted, self._observed[owners]) * self._weights[owners]
         jacobian: Array = slopes * chain[:, None]
-        return jacobian if np.isfinite(jacobian.sum()) else np.nan_to_num(jacobian, posinf=0, neginf=0)
+        return jacobian if all_finite(jacobian) else np.nan_to_num(jacobian, posinf=0, neginf=0)
 
     def _ask(self, owners: Array, x: Array, *, derivatives: bool = False) -> Array:
         self.used += np.bincount(owners, minlength=len(self.used))
-        bound = self._bound.on_inputs({name: each[owners] for name, each in self._inputs.items()}, self.rows)
+        inputs = {name: values[owners] for name, values in self._inputs.items()}
+        bound = self._bound.on_inputs(inputs, self.rows)
         try:
             answer = (bound.derivatives if derivatives else bound.predict)(x)[0]
         except InputError:
-            answer = np.full((len(x), *[len(self.parameters)] * derivatives, self.rows), np.nan)
+            shape = (len(self.parameters), self.rows) if derivatives else (self.rows,)
+            answer = np.full((len(x), *shape), np.nan)
             self.failed[owners] = True
-        if not (derivatives or np.isfinite(answer.sum())):
+        if not (derivatives or all_finite(answer)):
             self.failed[owners[~np.isfinite(answer).all(axis=1)]] = True
         return answer
 
@@ -96,13 +102,14 @@ def batches(problems: Mapping[str, Problem]) -> Iterator[list[str]]:
 def _is_simple(problem: Problem) -> bool:
     """One output read on every row, with plain squares, no groups, and inputs that are all columns."""
     rows = problem.binding.rows.shape
+    inputs = problem.bound.inputs.values()
     return bool(
         0 < len(problem.space.names) <= len(problem) <= _MOST_ROWS
         and problem.likelihood.is_scale_free
         and problem.loss == "squares"
         and not problem.structure.grouped
         and len(problem.bound.paths) == problem.bound.rows
-        and all(isinstance(each, np.ndarray) and each.shape == rows for each in problem.bound.inputs.values())
+        and all(isinstance(values, np.ndarray) and values.shape == rows for values in inputs)
     )
 
 

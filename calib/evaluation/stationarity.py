@@ -35,26 +35,32 @@ class Slope:
     @classmethod
     def _measured(cls, objective: Objective, point: Points, verify: bool) -> "Slope":
         slopes, errors = objective.accurate_jacobian(point, verify=verify)
-        structure, x, jacobian = objective.structure, point.x[0], slopes[None]
-        gradient = structure.gradient(jacobian, point.residuals)[0]
-        curvature = structure.collect(jacobian * jacobian)[0]
+        box = objective.box
+        x = point.x[0]
+        gradient = objective.structure.gradient(slopes[None], point.residuals)[0]
+        curvature = objective.structure.collect(slopes[None] ** 2)[0]
         move = np.where(curvature > 0, -gradient / curvature, 0)
-        held = np.where(move > 0, x >= objective.box.upper, (x <= objective.box.lower) & (move < 0))
+        held = np.where(move > 0, x >= box.upper, (x <= box.lower) & (move < 0))
 
         # The steps keep a floor from the start, which may be far larger than the value has become.
         telling = np.sqrt(point.cost[0] / curvature)
         size = np.fmin(objective.sizes(x), np.maximum(np.abs(x), np.where(telling > 0, telling, np.inf)))
         # Or the start is so much too small that no change of that size would show in the cost.
         shortfall = np.fmin.reduce(telling / size, initial=np.inf)
-        size = size * (1e-3 * shortfall if 1e6 < shortfall < np.inf else 1)
-        size = np.minimum(size, objective.box.upper - objective.box.lower)
-        error = 0 if errors is None else errors[structure.owner]
-        resolved = np.abs(move) > np.maximum(1e-13 * np.abs(x), 10 * error * objective.steps(x))
-        resolved &= np.abs(move) * np.sqrt(curvature) > 10 * objective.rounding(point)
+        if 1e6 < shortfall < np.inf:
+            size *= 1e-3 * shortfall
+        size = np.minimum(size, box.upper - box.lower)
+
+        error = 0 if errors is None else errors[objective.structure.owner]
+        roughness = error * objective.steps(x)
+        length = np.sqrt(curvature)
+        distance = np.abs(move)
         cosine = np.abs(gradient) / np.sqrt(curvature * point.cost[0])
-        resolved &= cosine > _blur(point, error * objective.steps(x) * np.sqrt(curvature))
+        resolved = distance > np.maximum(1e-13 * np.abs(x), 10 * roughness)
+        resolved &= distance * length > 10 * objective.rounding(point)
+        resolved &= cosine > _blur(point, roughness * length)
         # The bounded method only ever creeps towards a bound, so one all but reached is tried outright.
-        towards = np.where(move > 0, objective.box.upper, objective.box.lower)
+        towards = np.where(move > 0, box.upper, box.lower)
         snapped = np.where((np.abs(towards - x) < 1e-5 * size) & (move != 0), towards, x)
         return cls(np.where(resolved & ~held, cosine - 10 * error, 0), ~held, snapped, size, move)
 

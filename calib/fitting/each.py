@@ -35,7 +35,8 @@ class EachFit:
     """What ``calib.fit_each`` returns: ``fits`` and ``failures``, each by its group's label."""
 
     def __init__(self, problem: Problem, by: Key | None, settings: Settings) -> None:
-        self.problem, self.settings = problem, settings
+        self.problem = problem
+        self.settings = settings
         table, self.by = _column(problem, by)
         self.fits: dict[str, Fit] = {}
         self.failures: dict[str, str] = {}
@@ -179,13 +180,13 @@ def fit_each(
     Returns:
         The ``EachFit``, with ``fits`` and ``failures`` by label, and a row for each in ``to_frame()``.
     """
-    found = EachFit(expect(Problem, problem), by, Settings(driver, seed, budget, options or {}))
+    fits = EachFit(expect(Problem, problem), by, Settings(driver, seed, budget, options or {}))
     try:
         with running(jobs=jobs), one_thread():
-            found.run()
+            fits.run()
     except KeyboardInterrupt:
-        raise Interrupted(found if found.fits else None) from None
-    return found
+        raise Interrupted(fits if fits.fits else None) from None
+    return fits
 
 
 def _column(problem: Problem, by: Key | None) -> tuple[Dataset, str]:
@@ -212,7 +213,8 @@ def _column(problem: Problem, by: Key | None) -> tuple[Dataset, str]:
 
 def _alone(problem: Problem, table: Dataset, by: str, rows: Array) -> Problem:
     """The problem that these rows of the table would make by themselves."""
-    shared = {name: {"per_group": False} for name, own in problem.parameters.items() if own.per_group == by}
+    parameters = problem.parameters
+    shared = {name: {"per_group": False} for name in parameters if parameters[name].per_group == by}
     alone = Problem(**overlay(problem.settings, {"data": table.take(rows), "parameters": shared}))
     if problem.is_part:
         alone = alone.scoring(

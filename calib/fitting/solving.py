@@ -61,7 +61,8 @@ def solve(
             problem, alternation.first_likelihood(problem), Meter(settings.budget or math.inf)
         )
     if first and isinstance(driver, Auto):
-        driver, objective.meter.used = AutoGoingOn(driver, first), first.evaluations
+        driver = AutoGoingOn(driver, first)
+        objective.meter.used = first.evaluations
     if not stream and current().journal:
         _keep_best_in_checkpoint(objective)
     if not (stream or objective.costly or settings.driver in ("frugal", "least-squares")):
@@ -78,49 +79,54 @@ def first_rounds_together(
     problems: Mapping[str, Problem], settings: Settings
 ) -> dict[str, FirstRound | None]:
     """Begin the searches of a quick model's small problems as one batch, which saves most of their time."""
-    driver, found = make_driver(settings.driver, settings.options), dict[str, FirstRound | None]()
-    if isinstance(driver, Auto) and settings.budget is None:
-        with computing():
-            for names in (each for each in batches(problems) if len(each) > 1):
+    driver = make_driver(settings.driver, settings.options)
+    begun: dict[str, FirstRound | None] = {}
+    if not isinstance(driver, Auto) or settings.budget is not None:
+        return begun
+    with computing():
+        for names in batches(problems):
+            if len(names) > 1:
                 together = SideBySide([problems[name] for name in names])
                 longest = problems[names[-1]]
                 one = ProblemObjective(longest, longest.likelihood)
                 rounds = first_rounds(together, one, driver.starts, np.random.default_rng(settings.seed))
-                found |= zip(names, rounds, strict=True)
-    return found
+                begun |= zip(names, rounds, strict=True)
+    return begun
 
 
 def _solve(
     objective: ProblemObjective, driver: Driver, settings: Settings, stream: Sequence[int]
 ) -> Solution:
-    found, settled = None, True
+    optima = None
+    settled = True
     rng = np.random.default_rng(np.random.SeedSequence(settings.seed, spawn_key=stream))
     # The standard errors need derivatives at the answer, unless they would eat up the search.
     for_errors = 2 * objective.box.modelled
     with objective.holding_back(for_errors if objective.meter.limit >= 4 * for_errors else 0):
-        found, settled = _minimise(objective, driver, rng)
+        optima, settled = _minimise(objective, driver, rng)
     if not objective.best:
         raise _no_answer(objective, settings)
     if not for_errors:
         return Solution.at(objective, objective.best, "converged", slopes=np.zeros((0, objective.bound.rows)))
 
-    point, slope = found[:1] if found else objective.best, None
+    point = optima[:1] if optima else objective.best
+    slope = None
     for verify in (True, False):
         with suppress(BudgetSpent):
             slope = slope or Slope.at(objective, point, verify=verify)
     if slope is None:
         return Solution.at(objective, objective.best, "budget")
-    (slopes, errors), kinked, given = objective.measure(point), False, {}
-    if not found:
+    slopes, errors = objective.measure(point)
+    if not optima:
         return Solution.at(objective, objective.best, "budget", slopes=slopes, slope_errors=errors)
+    kinked = False
+    given = {}
     with suppress(BudgetSpent):
         kinked = not slope.is_level(1e-4) and slope.is_kink(objective, point)
         if (returned := _inert_at_start(objective, point)) is not point:
-            slope, (slopes, errors), point = (
-                Slope.at(objective, returned, verify=True),
-                objective.measure(returned),
-                returned,
-            )
+            slope = Slope.at(objective, returned, verify=True)
+            slopes, errors = objective.measure(returned)
+            point = returned
         if not stream:
             given = given_fixed(objective, point)
     return Solution.at(
@@ -131,8 +137,8 @@ def _solve(
         slope_errors=errors,
         kinked=kinked,
         given=given,
-        rivals=found.x[1:],
-        rival_costs=found.cost[1:],
+        rivals=optima.x[1:],
+        rival_costs=optima.cost[1:],
     )
 
 
@@ -140,7 +146,8 @@ def _minimise(
     objective: ProblemObjective, driver: Driver, rng: np.random.Generator
 ) -> tuple[Points | None, bool]:
     """The best point followed by any other optima, and whether its variances have settled."""
-    likelihood, is_free = objective.likelihood, bool(len(objective.parameters))
+    likelihood = objective.likelihood
+    is_free = bool(len(objective.parameters))
     if likelihood.latents:
         return minimise_with_latents(objective, driver, rng)
     optima = driver.minimise(objective, rng) if is_free else objective.evaluate(objective.box.start[None])
@@ -164,23 +171,25 @@ def _minimise(
 
 def _inert_at_start(objective: ProblemObjective, point: Points) -> Points:
     """A value that does nothing has only wandered, so it goes back to its start if that costs nothing."""
-    jacobian, start = objective.accurate_jacobian(point)[0], objective.box.start
-    strayed = np.flatnonzero(
-        (objective.structure.collect(np.abs(jacobian)[None])[0] == 0) & (point.x[0] != start)
-    )
-    for entries in [strayed, *(strayed[:, None] if 1 < len(strayed) <= _MOST_RETURNS else ())]:
-        x = point.x.copy()
-        x[0, entries] = start[entries]
-        if (x != point.x).any() and objective.level_with(point, (trial := objective.evaluate(x)).cost, 1e-9)[
-            0
-        ]:
-            point = trial
+    start = objective.box.start
+    jacobian, _ = objective.accurate_jacobian(point)
+    inert = objective.structure.collect(np.abs(jacobian)[None])[0] == 0
+    strayed = np.flatnonzero(inert & (point.x[0] != start))
+    singly = strayed[:, None] if 1 < len(strayed) <= _MOST_RETURNS else ()
+    for entries in (strayed, *singly):
+        if (point.x[0, entries] != start[entries]).any():
+            x = point.x.copy()
+            x[0, entries] = start[entries]
+            trial = objective.evaluate(x)
+            if objective.level_with(point, trial.cost, 1e-9)[0]:
+                point = trial
     return point
 
 
 def _keep_best_in_checkpoint(objective: ProblemObjective) -> None:
     """Ctrl-C ends a worker outright, so its best point must be on disk by then."""
-    journal, due = current().journal, -math.inf
+    journal = current().journal
+    due = -math.inf
 
     def keep() -> None:
         nonlocal due
@@ -205,7 +214,8 @@ def _suggest_frugal(model: str, seconds: float) -> None:
 
 
 def _no_answer(objective: ProblemObjective, settings: Settings) -> FitError:
-    meter, scale = objective.meter, objective.problem.residual.name
+    meter = objective.meter
+    scale = objective.problem.residual.name
     cause = meter.cause or f"the {scale} residuals are undefined or too large to square"
     remedy = "Check the model, its starts and its bounds."
     if settings.driver == "least-squares":

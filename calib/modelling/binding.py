@@ -91,7 +91,7 @@ class Binding:
         if not any(gap.any() for gap in gaps.values()):
             return gaps
         needs = [self.gaps(self.model.inputs_of(name)) for name in self.model.output_names]
-        lost = np.all([_any_of(needed.values(), len(self.rows)) for needed in needs], axis=0)
+        lost = np.all([any_of(needed.values(), len(self.rows)) for needed in needs], axis=0)
         return {column: gap & lost for column, gap in gaps.items()}
 
     def texts(self) -> dict[str, Array]:
@@ -277,7 +277,7 @@ def read_columns(
 
 def usable_rows(data: Dataset, blank: Arrays) -> tuple[Array, list[Notice]]:
     """A mask of the rows that none of these columns' gaps leaves out, and a notice of the others."""
-    left_out = _any_of(blank.values(), len(data))
+    left_out = any_of(blank.values(), len(data))
     if len(data) and not left_out.any():
         return ~left_out, []
     culprits = listing((f'"{name}"' for name, gap in blank.items() if gap.any()), last="or")
@@ -291,7 +291,7 @@ def usable_rows(data: Dataset, blank: Arrays) -> tuple[Array, list[Notice]]:
     return ~left_out, [Notice("rows-left-out", finding, "Fill the gaps to use them.")]
 
 
-def _any_of(masks: Iterable[Array], rows: int) -> Array:
+def any_of(masks: Iterable[Array], rows: int) -> Array:
     return reduce(np.logical_or, masks, np.zeros(rows, bool))
 
 

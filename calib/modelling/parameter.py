@@ -142,7 +142,8 @@ def apply_setting(name: str, default: Parameter, setting: Json) -> Parameter:
 
     Where the model says nothing of a parameter, a unit can only be a label.
     """
-    setting, declared = dict(setting), bool(default.unit or default.meaning)
+    setting = dict(setting)
+    declared = bool(default.unit or default.meaning)
     with located(f'parameter "{name}"'):
         for key, entry in setting.items():
             if key in _NUMBERS and isinstance(entry, tuple):
@@ -153,8 +154,8 @@ def apply_setting(name: str, default: Parameter, setting: Json) -> Parameter:
                 setting[key] = converted(entry[0], entry[1], default.unit) if declared else entry[0]
         if text("unit", setting.get("unit", "")) and declared:
             units.convert(1, setting.pop("unit"), default.unit)
-    parameter = replace(default, **setting)
-    if "start" not in setting and default == Parameter() and (prior := setting.get("prior")):
+    parameter = replace(default, **setting) if setting else default
+    if "start" not in setting and (prior := setting.get("prior")) and default == Parameter():
         parameter = replace(parameter, start=prior.get("mean", prior.get("median", 1.0)))
     if "start" not in setting and parameter.free and not parameter.min <= parameter.start <= parameter.max:
         parameter = replace(parameter, start=_inside(parameter))

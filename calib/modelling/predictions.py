@@ -29,10 +29,13 @@ def predictions(
 def stacked(
     model: Declaration, answers: Mapping[str, Any], shape: tuple[int, int], faults: list[str]
 ) -> Array:
-    layers = [shaped(model, answers.get(name, 0), shape, faults) for name in model.output_names]
+    outputs = model.output_names
+    layers = np.empty((shape[0], len(outputs), shape[1]))
+    for position, name in enumerate(outputs):
+        _fill(layers[:, position], model, answers.get(name, 0), faults)
     for name, factor in model.output_factors.items():
-        layers[model.output_names.index(name)] *= factor
-    return layers[0][:, None] if len(layers) == 1 else np.stack(layers, axis=1)
+        layers[:, outputs.index(name)] *= factor
+    return layers
 
 
 def by_output(model: Declaration, answer: Any) -> Mapping[str, Any]:
@@ -43,37 +46,44 @@ def by_output(model: Declaration, answer: Any) -> Mapping[str, Any]:
         return {names[0]: answer}
     if isinstance(answer, tuple | list) and len(answer) == len(names):
         return dict(zip(names, answer, strict=True))
-    found = f"a dict of {listing(answer)}" if isinstance(answer, Mapping) else f"one {type(answer).__name__}"
     if isinstance(answer, tuple | list):
-        found = f"{len(answer)} values"
+        returned = f"{len(answer)} values"
+    elif isinstance(answer, Mapping):
+        returned = f"a dict of {listing(answer)}"
+    else:
+        returned = f"one {type(answer).__name__}"
     raise InputError(
-        f"{label(model)} predicts {listing(names)}, but returned {found}. Return a dict with those keys, or "
-        "a tuple in that order."
+        f"{label(model)} predicts {listing(names)}, but returned {returned}. Return a dict with those keys, "
+        "or a tuple in that order."
     )
 
 
 def shaped(model: Declaration, output: Any, shape: tuple[int, ...], faults: list[str]) -> Array:
-    """An output as a fresh array, since a model may hand back a buffer that it reuses.
+    """An output as a fresh array, since a model may hand back a buffer that it reuses."""
+    fresh = np.empty(shape)
+    _fill(fresh, model, output, faults)
+    return fresh
 
-    What is masked or complex becomes NaN. ``faults`` is told of the second, which would otherwise puzzle.
-    """
+
+def _fill(target: Array, model: Declaration, output: Any, faults: list[str]) -> None:
+    """What is masked or complex becomes NaN. ``faults`` is told of the second, which would else puzzle."""
     numbers = np.asarray(output)
     if numbers.dtype.kind == "c":
-        faults += ["the model returned a complex number"] * bool(numbers.imag.any())
+        if numbers.imag.any():
+            faults.append("the model returned a complex number")
         numbers = np.where(numbers.imag == 0, numbers.real, np.nan)
     if numbers.dtype.kind not in "fiub":
         raise InputError(f"{label(model)} returned {output!r:.60}. It must return one number for each row.")
     if hasattr(output, "mask") and np.ma.isMaskedArray(output):
         numbers = np.where(np.ma.getmaskarray(output), np.nan, numbers)
-    fresh = np.empty(shape)
     try:
-        fresh[...] = numbers
+        target[...] = numbers
     except ValueError:
+        hint = _SEVERAL if numbers.ndim > 1 else ""
         raise InputError(
-            f"{label(model)} returned the shape {np.shape(output)}, which does not fit {shape[-1]} rows. "
-            "It must return one number for each row." + _SEVERAL * (numbers.ndim > 1)
+            f"{label(model)} returned the shape {np.shape(output)}, which does not fit {target.shape[-1]} "
+            f"rows. It must return one number for each row.{hint}"
         ) from None
-    return fresh
 
 
 def as_declared(model: Declaration, arrays: Mapping[str, Any]) -> Any:

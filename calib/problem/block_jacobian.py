@@ -23,7 +23,8 @@ class Structure:
     """
 
     def __init__(self, sizes: Sequence[int], codes: Sequence[Array | None]) -> None:
-        self.sizes, self.codes = list(sizes), list(codes)
+        self.sizes = list(sizes)
+        self.codes = list(codes)
         self.grouped = any(code is not None for code in codes)
         self.size = sum(sizes)
         self.owner = np.repeat(np.arange(len(sizes)), self.sizes)
@@ -37,8 +38,8 @@ class Structure:
 
     def only(self, parameters: Array) -> tuple["Structure", Array]:
         """The structure of some of the parameters, in rising order, and their entries in the vector."""
-        part = Structure([self.sizes[each] for each in parameters], [self.codes[each] for each in parameters])
-        return part, np.flatnonzero(np.isin(self.owner, parameters))
+        part = Structure([self.sizes[k] for k in parameters], [self.codes[k] for k in parameters])
+        return part, np.nonzero(self.owner[:, None] == parameters)[0]
 
     def collect(self, terms: Array) -> Array:
         """Sum (batch, parameters, rows) over the rows into (batch, entries)."""
@@ -105,8 +106,8 @@ class Structure:
         code = self.codes[
             max(range(len(self.codes)), key=lambda k: (self.codes[k] is not None, self.sizes[k]))
         ]
-        local = [each for each, other in enumerate(self.codes) if other is code]
-        return np.asarray(code), local, np.array([np.flatnonzero(self.owner == each) for each in local]).T
+        local = [k for k, other in enumerate(self.codes) if other is code]
+        return np.asarray(code), local, np.array([np.flatnonzero(self.owner == k) for k in local]).T
 
     def shared_columns(self, jacobian: Array) -> tuple[Array, Array]:
         """The entries that are not the finest grouping's own, and a row of the Jacobian for each."""

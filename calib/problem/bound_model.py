@@ -38,7 +38,9 @@ class BoundModel:
     def __init__(
         self, binding: Binding, space: Space, scored: Array | None = None, group: str | None = None
     ) -> None:
-        self.model, self.space, self.binding = binding.model, space, binding
+        self.model = binding.model
+        self.space = space
+        self.binding = binding
         self.batched = bool(self.model.batched)
         simulated = len(self.model.output_names) * len(binding.rows)
         self.scored = np.arange(simulated) if scored is None else scored
@@ -196,18 +198,19 @@ class BoundModel:
         return predictions(self.model, inputs, self._values(x[None], call.codes), (1, len(call.rows)), faults)
 
     def _derivatives(self, x: Array, call: _Call, faults: list[str]) -> Array:
-        model, values, shape = self.model, self._values(x, call.codes), (len(x), len(call.rows))
+        model = self.model
+        values = self._values(x, call.codes)
         given = model.derivatives(call.inputs, values)
         outputs = model.output_names
-        plain = len(outputs) == 1 and not model.output_factors
+        is_plain = len(outputs) == 1 and not model.output_factors
         slopes = np.empty((len(x), len(self.supplied), len(outputs), len(call.rows)))
         for position, (name, on_log_scale) in enumerate(self._supplied_names):
-            own = given[name]
-            if plain:
-                slopes[:, position, 0] = own
+            slope = given[name]
+            if is_plain:
+                slopes[:, position, 0] = slope
             else:
-                by_output = own if isinstance(own, Mapping) else {outputs[0]: own}
-                slopes[:, position] = stacked(model, by_output, shape, faults)
+                by_output = slope if isinstance(slope, Mapping) else {outputs[0]: slope}
+                slopes[:, position] = stacked(model, by_output, (len(x), len(call.rows)), faults)
             if on_log_scale:
                 slopes[:, position] *= values[name][:, None]
         return slopes
@@ -222,7 +225,9 @@ class BoundModel:
             for number, call in enumerate(self._calls):
                 answer[..., call.rows] = ask(x, call, faults) if number else first
         answer = answer.reshape(*answer.shape[:-2], -1)
-        return answer if self._scores_all else answer[..., self.scored], faults[0] if faults else None
+        if not self._scores_all:
+            answer = answer.take(self.scored, axis=-1)
+        return answer, faults[0] if faults else None
 
     def _guarded(
         self, ask: Callable[[Array, _Call, list[str]], Array], x: Array, shape: tuple[int, ...]

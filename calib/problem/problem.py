@@ -1,7 +1,7 @@
 """A model on data: its parameter space, the readings that are scored, and their likelihood."""
 
 import copy
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, reduce
 from typing import Any
@@ -10,12 +10,11 @@ import numpy as np
 
 from calib.common.arrays import Array, Arrays, Json, Key, codes_of, read_only
 from calib.common.checks import flag, one_of, table_of
-from calib.common.errors import InputError, UnsuitableData, located
+from calib.common.errors import InputError, UnsuitableData
 from calib.common.notices import Notice
-from calib.common.wording import listing
 from calib.data.dataset import Data, Dataset, as_dataset
 from calib.likelihood.likelihood import Likelihood
-from calib.modelling.binding import Binding, matched, read_columns, usable_rows
+from calib.modelling.binding import Binding, matched, read_columns
 from calib.modelling.column_sources import Source, parse_sources
 from calib.modelling.declaration import label
 from calib.modelling.evaluate_once import unlisted_parameters
@@ -24,11 +23,10 @@ from calib.modelling.parameter import Parameter, merge_settings
 from calib.modelling.paths import has_history, refuse_broken_paths
 from calib.modelling.predictions import as_declared
 from calib.modelling.program_model import WrittenProgram
-from calib.modelling.unit_hints import degree_hints
 from calib.noise.residuals import Residual
 from calib.problem import probes
 from calib.problem.block_jacobian import Structure
-from calib.problem.bound_model import BoundModel, cells_of
+from calib.problem.bound_model import BoundModel
 from calib.problem.groups import Keys, guessed_specimens, joined_samples
 from calib.problem.pairs import Feature, refuse_pairs
 from calib.problem.penalties import latents_of, priors_of
@@ -39,8 +37,9 @@ from calib.problem.response import (
     shared_sigma_notices,
     weighted_by_test,
 )
-from calib.problem.settings import KEYS, overlay, resolve, surprises
-from calib.problem.space import Space
+from calib.problem.selection import refuse_unclear_tests, refuse_unseen_spreads, select, tests_of
+from calib.problem.settings import KEYS, angle_hints, overlay, resolve, surprises
+from calib.problem.space import Space, grouping_columns
 
 
 class Problem:
@@ -123,7 +122,8 @@ class Problem:
         one_of("weights", "tests" if weights is None else weights, ("tests", "readings"))
         one_of("effects", "correlated" if effects is None else effects, ("correlated", "independent"))
 
-        keys, column = Keys(settings["data"], {}), None
+        keys = Keys(settings["data"], {})
+        column = None
         if group is not None and not (isinstance(group, str) and group == "none"):
             column = keys.column("group", group)
             keys.table = keys.table.timed_by(column)
@@ -131,20 +131,18 @@ class Problem:
         form = matching.model.grouped_by(column)
         form = form if history is None else form.altered(history=flag("history", history))
         form = form.altered(group=column) if isinstance(form, WrittenProgram) else form
-        resolved = {name: keys.resolved(name, own, column) for name, own in resolve(form, named).items()}
+        parameters = resolve(form, named)
+        resolved = {name: keys.resolved(name, parameters[name], column) for name in parameters}
         vars(self).update(data=keys.table, keys=keys.parts, group=column, settings=settings, errors=errors)
 
         read = self._read(form, matching.sources, resolved)
         guessed = form.parameters.keys() - model.parameters.keys() - named.keys()
         if counts := probes.needed_whole(self.binding, self.space.exact, guessed):
-            read = self._read(
-                form,
-                matching.sources,
-                resolved | {name: replace(resolved[name], fixed=True) for name in counts},
-            )
+            held = {name: replace(resolved[name], fixed=True) for name in counts}
+            read = self._read(form, matching.sources, resolved | held)
         notices = (
             *matching.notices,
-            *self._degree_hints(),
+            *angle_hints(self.model, self.space),
             *read,
             *self._screened(),
             *unlisted_parameters(model, form, [*named, *counts]),
@@ -243,7 +241,7 @@ class Problem:
 
     def by_output(self, readings: Array) -> Any:
         pairs = zip(self.responses, self.places, strict=True)
-        return as_declared(self.model, {each.output: readings[place] for each, place in pairs})
+        return as_declared(self.model, {response.output: readings[place] for response, place in pairs})
 
     def labels(self, column: str) -> Array:
         """A column of the data as text, for the rows in use."""
@@ -251,8 +249,7 @@ class Problem:
 
     def tests(self, rows: Array, group: str | None = None) -> Array:
         """A number for each test that these rows of the table belong to, by this ``group`` too."""
-        columns = dict.fromkeys(filter(None, (group, *self._groupings())))
-        return cells_of([codes_of(self.data.labels(column)[rows])[1] for column in columns], len(rows))
+        return tests_of(self.data, self._groupings(group), rows)
 
     def model_columns(self) -> Arrays:
         """The model's prepared inputs and the readings that are scored, over the rows that are simulated."""
@@ -279,9 +276,13 @@ class Problem:
 
     def scoring(self, rows: Mapping[str, Array], space: Space | None = None) -> "Problem":
         """The same with each output scored only on these rows of the table."""
-        coupled, part = self.coupled, copy.copy(self)
-        responses = [each.take(np.isin(each.rows, rows[each.output])) for each in self.responses]
-        kept = np.isin(self.binding.rows, np.concatenate([each.rows for each in responses]))
+        # Asked before copying, so that the part knows the answer for the whole.
+        coupled = self.coupled
+        part = copy.copy(self)
+        responses = [
+            response.take(np.isin(response.rows, rows[response.output])) for response in self.responses
+        ]
+        kept = np.isin(self.binding.rows, np.concatenate([response.rows for response in responses]))
         if coupled:
             kept = np.isin(self.bound.paths, self.bound.paths[kept])
         vars(part).update(is_part=True)
@@ -305,16 +306,14 @@ class Problem:
 
     def converted(self, output: str, unit: str, factor: float) -> "Problem":
         """The same problem with an output whose residuals are absolute in another unit."""
-        other, model, columns = (
-            copy.copy(self),
-            self.model.converted(output, unit, factor),
-            self.binding.columns,
-        )
+        other = copy.copy(self)
+        model = self.model.converted(output, unit, factor)
+        columns = {**self.binding.columns, output: factor * self.binding.columns[output]}
+        responses = [
+            response.times(factor) if response.output == output else response for response in self.responses
+        ]
         vars(other).update(model=model)
-        binding = replace(self.binding, model=model, columns={**columns, output: factor * columns[output]})
-        other._attach(
-            binding, [each.times(factor) if each.output == output else each for each in self.responses]
-        )
+        other._attach(replace(self.binding, model=model, columns=columns), responses)
         return other
 
     def check(self) -> None:
@@ -328,14 +327,12 @@ class Problem:
                 'errors = "groups" needs two groups or more. Name their column with group = "COLUMN", or '
                 "remove it."
             )
-        for name in self.space.random:
-            with located(f'parameter "{name}"'):
-                self._check_random(str(self.parameters[name].random))
+        refuse_unseen_spreads(self.space, self.likelihood)
 
-    def _groupings(self) -> list[str]:
+    def _groupings(self, further: str | None = None) -> list[str]:
         """The group, and the columns by which parameters differ."""
-        columns = (self.group, *(own.per_group or own.random for own in self.parameters.values()))
-        return [str(column) for column in dict.fromkeys(columns) if column]
+        columns = (further, self.group, *grouping_columns(self.parameters))
+        return [column for column in dict.fromkeys(columns) if column]
 
     def _screened(self) -> list[Notice]:
         if type(self.model).screen is Model.screen:
@@ -343,62 +340,27 @@ class Problem:
         with self.binding.placing(UnsuitableData):
             return list(self.model.screen(self.model_columns(), self.data.take(self.binding.rows)))
 
-    def _degree_hints(self) -> Iterator[Notice]:
-        units = {name: each.unit for name, each in self.model.inputs.items()}
-        units |= {name: each.unit for name, each in self.parameters.items()}
-        yield from degree_hints("the model", self.model.radian_names, units)
-        for name, tie in self.space.ties.items():
-            yield from degree_hints(f"the tie of {name}", tie.radian_names, units)
-
-    def _check_random(self, column: str) -> None:
-        groups = len(self.space.levels[column])
-        if groups < 2:
-            raise InputError(f'it is random, but one group of "{column}" shows no spread. Remove random.')
-        if groups == len(self.readings) and not all(noise.known for noise in self.likelihood.noises):
-            raise InputError(
-                f'it is random, but each group of "{column}" has one reading, so its spread cannot be told '
-                "from the noise. Give sigma, or remove random."
-            )
-
     def _read(
         self, form: Model, sources: Mapping[str, Source], parameters: Mapping[str, Parameter]
     ) -> list[Notice]:
         """Read the columns, and settle which rows are simulated and which are scored."""
-        table, model = self.data, form.configured(parameters)
+        model = form.configured(parameters)
         vars(self).update(model=model, parameters=parameters)
         noises = noise_settings(model, self.settings, self.settings["outputs"])
-        whole = read_columns(model, table, sources, observed=True)
-        notices = self._find_specimens(whole, noises)
-        blank = whole.input_gaps() | {column: table.labels(column) == "" for column in self._groupings()}
-        simulable = usable_rows(table, blank)[0]
-        gaps = {
-            name: whole.gaps(model.inputs_of(name)) | noises[name].gaps(whole, name) for name in whole.outputs
-        }
-        scored = {name: ~np.any(list(own.values()), axis=0) for name, own in gaps.items()}
-        unscored = ~np.any(list(scored.values()), axis=0)
-        for column, gap in (pair for own in gaps.values() for pair in own.items()):
-            blank[column] = blank.get(column, False) | (gap & unscored)
-        usable, left_out = usable_rows(table, blank)
-        notices += left_out
-        responses = [
-            noises[name].response(whole.take(usable & own), name, self.tests(np.flatnonzero(usable & own)))
-            for name, own in scored.items()
-            if (usable & own).any()
-        ]
-        notices += [
-            Notice("output-not-scored", f"{table.name} has no usable reading of {name}, so it is not scored.")
-            for name, own in scored.items()
-            if not (usable & own).any()
-        ]
-        notices += shared_sigma_notices(whole, responses, self.settings["outputs"])
+        whole = read_columns(model, self.data, sources, observed=True)
+        assumed = self._find_specimens(whole, noises)
+        simulable, usable, responses, left_out = select(whole, noises, self._groupings())
+        shared = list(shared_sigma_notices(whole, responses, self.settings["outputs"]))
         self._attach(whole.take(usable), responses)
-        if (has_history(model) or not usable.all()) and self.coupled:
+        if has_history(model) and self.coupled:
             tests = self.tests(whole.rows)
-            paths = tests if has_history(model) else 0 * tests
-            self._attach(whole.take(simulable & np.isin(paths, paths[self.rows])), responses)
-            if has_history(model):
-                self._check_paths(whole, tests)
-        return [*whole.notices, *notices]
+            self._attach(whole.take(simulable & np.isin(tests, tests[self.rows])), responses)
+            refuse_broken_paths(whole, self.rows, tests)
+            if self.group:
+                refuse_unclear_tests(whole, self.bound, self.group, tests)
+        elif not usable.all() and self.coupled:
+            self._attach(whole.take(simulable), responses)
+        return [*whole.notices, *assumed, *left_out, *shared]
 
     def _find_specimens(self, whole: Binding, noises: Mapping[str, NoiseSettings]) -> list[Notice]:
         """Settle what parts the specimens, and whether each test or each reading has a weight."""
@@ -416,33 +378,16 @@ class Problem:
         vars(self).update(specimens=specimens, weights=self.settings["weights"] or usual)
         return notices
 
-    def _check_paths(self, whole: Binding, tests: Array) -> None:
-        refuse_broken_paths(whole, self.rows, tests)
-        if self.group is None:
-            return
-        labels = self.data.labels(self.group)
-        if (unnamed := (labels == "") & ~np.all(list(whole.gaps(whole.columns).values()), axis=0)).any():
-            raise UnsuitableData(
-                f"{self.data.place(int(unnamed.argmax()), self.group)} is empty, so the row belongs to no "
-                f"test, and in {label(self.model)} later rows depend on it. Fill it in, or add fill = "
-                f'["{self.group}"] '
-                "to the data."
-            )
-        if len(set(tests[self.binding.rows])) > len(set(labels[self.binding.rows])):
-            raise InputError(
-                f"{label(self.model)} has a history, so a parameter cannot change within one {self.group}. "
-                f"Make those that differ by {listing(self.space.levels)} follow the group instead."
-            )
-
     def _attach(self, binding: Binding, responses: Sequence[Response], space: Space | None = None) -> None:
         responses = [response for response in responses if len(response)]
         if self.weights == "tests":
             responses = weighted_by_test(responses, self.tests(np.arange(len(self.data)), self.specimens))
         if space is None:
-            columns = filter(None, (own.per_group or own.random for own in self.parameters.values()))
-            levels = {str(name): codes_of(self.data.labels(str(name))[binding.rows])[0] for name in columns}
+            columns = grouping_columns(self.parameters)
+            levels = {column: codes_of(self.data.labels(column)[binding.rows])[0] for column in columns}
             space = Space(self.parameters, levels, list(binding.sigmas), len(binding.rows))
-        outputs, simulated = self.model.output_names, binding.rows
+        outputs = self.model.output_names
+        simulated = binding.rows
         scored = [
             outputs.index(response.output) * len(simulated) + simulated.searchsorted(response.rows)
             for response in responses

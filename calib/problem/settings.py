@@ -10,7 +10,8 @@ from calib.common.notices import Notice
 from calib.modelling.column_sources import parse_sources
 from calib.modelling.declaration import Declaration, label
 from calib.modelling.parameter import Parameter, apply_setting, merge_settings
-from calib.problem.space import parse_ties
+from calib.modelling.unit_hints import degree_hints
+from calib.problem.space import Space, parse_ties
 from calib.schema.study import ProblemKeys
 
 KEYS = tuple(ProblemKeys.__annotations__)
@@ -19,18 +20,16 @@ KEYS = tuple(ProblemKeys.__annotations__)
 def overlay(lower: Json, upper: Json) -> Json:
     """The keywords of a problem, with a variant's laid over them."""
     lower = dict(lower)
-    columns, outputs = (
-        parse_sources(lower.get("columns") or {}),
-        table_of("outputs", lower.get("outputs") or {}),
-    )
+    columns = parse_sources(lower.get("columns") or {})
+    outputs = table_of("outputs", lower.get("outputs") or {})
     if "model" in upper and upper["model"] is not lower.get("model"):
         lower["parameters"] = {}
         uses = getattr(upper["model"], "columns", {})
         columns = {name: source for name, source in columns.items() if name in uses}
-        outputs = {name: own for name, own in outputs.items() if name in uses}
-    for name, own in table_of("outputs", upper.get("outputs") or {}).items():
+        outputs = {name: keys for name, keys in outputs.items() if name in uses}
+    for name, keys in table_of("outputs", upper.get("outputs") or {}).items():
         outputs[name] = _over(
-            table_of(f"outputs.{name}", outputs.get(name, {})), table_of(f"outputs.{name}", own)
+            table_of(f"outputs.{name}", outputs.get(name, {})), table_of(f"outputs.{name}", keys)
         )
     parameters = merge_settings({}, lower.get("parameters") or {})
     return {
@@ -49,10 +48,8 @@ def _over(lower: Json, upper: Json) -> Json:
 def resolve(model: Declaration, named: Mapping[str, Json]) -> dict[str, Parameter]:
     """The model's parameters with the settings applied, followed by any helpers that ties use."""
     named = {spelt_as(name, model.parameters): setting for name, setting in named.items()}
-    parameters = {
-        name: apply_setting(name, model.parameters.get(name, Parameter()), named.get(name, {}))
-        for name in {**model.parameters, **named}
-    }
+    defaults = {**model.parameters, **{name: Parameter() for name in named if name not in model.parameters}}
+    parameters = {name: apply_setting(name, defaults[name], named.get(name, {})) for name in defaults}
     helpers = {name for formula in parse_ties(parameters).values() for name in formula.names}
     with located(label(model)):
         for name in parameters:
@@ -66,7 +63,8 @@ def surprises(
 ) -> Iterator[Notice]:
     """Settings that did not take effect as the user might suppose."""
     for name, default in model.parameters.items():
-        parameter, outside = resolved[name], not resolved[name].min <= default.start <= resolved[name].max
+        parameter = resolved[name]
+        outside = not parameter.min <= default.start <= parameter.max
         if (
             parameter.free
             and outside
@@ -85,3 +83,12 @@ def surprises(
                 "is.",
                 "Check that it agrees with the units of the columns.",
             )
+
+
+def angle_hints(model: Declaration, space: Space) -> Iterator[Notice]:
+    """Angles in degrees that the model, or a tie, may take as radians."""
+    units = {name: column.unit for name, column in model.inputs.items()}
+    units |= {name: parameter.unit for name, parameter in space.parameters.items()}
+    yield from degree_hints("the model", model.radian_names, units)
+    for name, tie in space.ties.items():
+        yield from degree_hints(f"the tie of {name}", tie.radian_names, units)

@@ -124,7 +124,7 @@ class Space:
 
     def levels_in(self, column: str) -> Array:
         """Each entry's level of a column. It is 0 for one that has nothing to do with that column."""
-        return np.asarray(self.level_of_entries() * self._mask(own == column for own in self.columns))
+        return np.asarray(self.level_of_entries() * self._mask(other == column for other in self.columns))
 
     def magnitude(self, x: Array) -> Array:
         """The change in each entry that is as large as the entry itself, on its own scale."""
@@ -148,7 +148,8 @@ class Space:
         else:
             values = dict(self._fixed)
             for name, place in zip(self.free, self.slices, strict=False):
-                column, value = self.column(name), entries[place].T
+                column = self.column(name)
+                value = entries[place].T
                 if column and column in codes:
                     value = value[:, codes[column]]
                 elif name in self.centres:
@@ -170,15 +171,17 @@ class Space:
         """``named`` in order, with the level of the group that each is for."""
         with np.errstate(all="ignore"):
             shared = of(self.values(x, {}))
-            own = {key: of(self.values(x, {key: np.arange(len(at))})) for key, at in self.levels.items()}
+            by_group = {key: of(self.values(x, {key: np.arange(len(at))})) for key, at in self.levels.items()}
         for name in self.parameters if of is dict else shared:
             value = shared[name]
-            varying = [key for key in own if np.isnan(value).all() and not np.isnan(own[key][name]).all()]
+            varying = [
+                key for key in by_group if np.isnan(value).all() and not np.isnan(by_group[key][name]).all()
+            ]
             if not varying:
                 yield name, 0, np.broadcast_to(value, (len(x), 1))[:, 0]
             if column := varying[0] if varying else of is dict and name in self.random and self.column(name):
                 names = self._entry_names(name, column)
-                table = np.broadcast_to(own[column][name], (len(x), len(names)))
+                table = np.broadcast_to(by_group[column][name], (len(x), len(names)))
                 yield from zip(names, range(len(names)), table.T, strict=True)
 
     def parameter(self, name: str) -> Parameter:
@@ -204,6 +207,12 @@ def _on_scale(parameter: Parameter) -> list[float]:
     if parameter.scale == "log":
         return [math.log(value) if value > 0 else -math.inf for value in values]
     return values
+
+
+def grouping_columns(parameters: Mapping[str, Parameter]) -> list[str]:
+    """The columns by which resolved parameters differ."""
+    columns = (parameter.per_group or parameter.random for parameter in parameters.values())
+    return [str(column) for column in dict.fromkeys(columns) if column]
 
 
 def parse_ties(parameters: Mapping[str, Parameter]) -> dict[str, Formula]:

@@ -16,7 +16,7 @@ _open: list[Any] = []
 @contextmanager
 def one_thread() -> Iterator[None]:
     with _lock:
-        _open.append([] if _open else [(each, each.num_threads) for each in _libraries()])
+        _open.append([] if _open else [(library, library.num_threads) for library in _libraries()])
         for library, _ in _open[-1]:
             library.set_num_threads(1)
     try:

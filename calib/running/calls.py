@@ -14,6 +14,8 @@ from calib.running.context import current
 
 # A batch of vectors in; an array with an entry for each, and the first cause of any failure, out.
 Call = Callable[[Array], tuple[Array, str | None]]
+# Given the vectors that were finished before an interruption, and their answers.
+Salvage = Callable[[Array, Array], None]
 
 _PIECE_NUMBERS = 500_000
 _PIECE_SECONDS = 0.4
@@ -28,41 +30,48 @@ class Caller:
     """
 
     def __init__(self, name: str, call: Call, shape: tuple[int, ...], *, batched: bool) -> None:
-        self._call, self._shape, self._batched = call, shape, batched
+        self._call = call
+        self._shape = shape
+        self._batched = batched
         self._context = current()
         self._kind = name
         self._numbers = math.prod(shape)
         self._piece = 1
         self._seconds_each = self._seconds_spent = 0.0
-        self._quickest, self._sets_timed = (math.inf, 1), 0
+        # The seconds of the quickest call, and its sets.
+        self._quickest = (math.inf, 1)
+        self._sets_timed = 0
         # What one more set adds to a call, which is all that workers can share.
         self._seconds_more = 0.0
         journal = self._context.journal
         self._saved = journal.recall(self._kind) if journal else {}
-        self._unsaved: list[tuple[Array, Array, str | None]] = []
-        self._unsaved_seconds = 0.0
-        self._unsaved_sets = 0
+        self._forget_unsaved()
 
-    def __call__(self, x: Array, out: Array) -> str | None:
-        """Fill ``out``, which keeps what was finished if this is interrupted. Return the first cause."""
+    def __call__(self, x: Array, salvage: Salvage | None = None) -> tuple[Array, str | None]:
+        """The answers, and the first cause of any failure."""
         if 0 < len(x) <= self._piece and not (self._context.journal or self._repays_workers(len(x))):
             # The usual call of a quick model, for which the bookkeeping below would be a real cost.
-            (out[:], cause), _ = self._timed(x)
-            return cause
+            return self._timed(x)[0]
+        out = np.full((len(x), *self._shape), np.nan)
         causes: dict[int, str | None] = {}
         waiting = self._recall(x, out, causes) if self._saved else np.arange(len(x))
         try:
             for rows, (answers, cause), seconds in self._compute(x, waiting):
-                out[rows], causes[rows[0]] = answers, cause
+                out[rows] = answers
+                causes[rows[0]] = cause
                 if self._context.journal:
                     self._record(x[rows], answers, cause, seconds)
         except KeyboardInterrupt:
             self.save()
+            if salvage:
+                finished = np.isfinite(out).all(axis=1)
+                salvage(x[finished], out[finished])
             raise
-        return next((causes[row] for row in sorted(causes) if causes[row]), None)
+        return out, next((causes[row] for row in sorted(causes) if causes[row]), None)
 
     def save(self) -> None:
-        unsaved, self._unsaved, self._unsaved_seconds, self._unsaved_sets = self._unsaved, [], 0.0, 0
+        unsaved = self._unsaved
+        self._forget_unsaved()
         if self._context.journal and unsaved:
             records = (
                 (vector.tobytes().hex(), (answer, cause))
@@ -160,4 +169,9 @@ class Caller:
             if self._unsaved_seconds > _PIECE_SECONDS / 2:
                 self.save()
         elif self._unsaved_sets * (self._numbers + 100) > _PIECE_NUMBERS:
-            self._unsaved, self._unsaved_seconds, self._unsaved_sets = [], 0.0, 0
+            self._forget_unsaved()
+
+    def _forget_unsaved(self) -> None:
+        self._unsaved: list[tuple[Array, Array, str | None]] = []
+        self._unsaved_seconds = 0.0
+        self._unsaved_sets = 0

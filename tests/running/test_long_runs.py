@@ -296,9 +296,8 @@ def test_a_batch_goes_to_workers_only_if_its_cost_grows_with_its_sets(
     with running(jobs=2):
         caller = Caller("model", call, (1,), batched=True)
     for sets in (1, 8, 1, 8):
-        x, out = np.arange(sets)[:, None], np.empty((sets, 1))
-        caller(x, out)
-        assert (out == 2 * x).all()
+        x = np.arange(sets)[:, None]
+        assert (caller(x)[0] == 2 * x).all()
     assert bool(sent) == shared
 
 
