@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from calib.cli.table_check import outline
 from calib.cli.trial_run import trial_blocks, trial_run
 from calib.common.arrays import Json, plain
 from calib.common.wording import counted, listing
@@ -24,19 +25,13 @@ def inspection(work: Work) -> Json:
     if isinstance(work, LoneSweep):
         return {"data": None, "sweep": {"points": work.points}, "warnings": []}
     assert isinstance(work, Calibration | SeparateFits)
-    data = work.setup.data
     contest = work.contest if isinstance(work, Calibration) else work
     split = work.contest.split if isinstance(work, Calibration) else {}
     notices = [*work.setup.notices, *contest.notices]
     for problem in contest.problems.values():
         notices += problem.notices
     facts = {
-        "data": {
-            "name": data.name,
-            "rows": len(data),
-            "synthetic": data.synthetic,
-            "columns": [data.header(column) for column in data],
-        },
+        "data": outline(work.setup.data),
         "variants": {name: _variant(problem) for name, problem in contest.problems.items()},
         "folds": {name: held.sum() for name, held in split.items()},
         "failures": {name: failure.message for name, failure in contest.failures.items()},

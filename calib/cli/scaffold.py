@@ -168,15 +168,18 @@ def _commented(keys: Json, proposal: Proposal) -> str:
 
 def _column_lines(model: Model, entries: Json, proposal: Proposal) -> Iterator[str]:
     answers = {question.name: question.answer for question in proposal.questions}
-    for name, entry in entries.items():
-        yield toml.line(name, entry) + ("  # proposed: check it" if name in proposal.matching.guessed else "")
+    for name in entries:
+        yield toml.line(name, entries[name]) + (
+            "  # proposed: check it" if name in proposal.matching.guessed else ""
+        )
     for name, column in model.columns.items():
         if name in entries:
             continue
         if name in proposal.matching.found or column.default is None:
-            entry = {"column": answers.get(name) or proposal.table.find(name) or "?"}
+            entry: Json = {"column": answers.get(name) or proposal.table.find(name) or "?"}
         else:
-            entry = {"value": column.default}
+            words = [word for word, value in (column.words or {}).items() if value == column.default]
+            entry = {"value": words[0] if words else column.default}
         unit = None if answers.get(name) else column.unit or None
         yield f"# {toml.line(name, entry | {'unit': unit})}  # {column.meaning or name}"
 

@@ -35,15 +35,15 @@ def is_table(name: str) -> bool:
     return path.suffix.lower() != ".toml"
 
 
+def outline(data: Dataset) -> Json:
+    headers = [data.header(name) for name in data]
+    return {"name": data.name, "rows": len(data), "synthetic": data.synthetic, "columns": headers}
+
+
 def table_facts(data: Dataset) -> Json:
+    parts = list(dict.fromkeys(piece.table for piece in data.origin().pieces))
     facts = {
-        "data": {
-            "name": data.name,
-            "rows": len(data),
-            "synthetic": data.synthetic,
-            "columns": [data.header(name) for name in data],
-            "parts": list(dict.fromkeys(piece.table for piece in data.origin().pieces)),
-        },
+        "data": outline(data) | {"parts": parts},
         "columns": {name: _column(data, name) for name in data},
         "suggested": data._layout.keys,
         "advice": str(data._layout) if data._layout else "",

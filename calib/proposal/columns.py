@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.common.arrays import Json
+from calib.common.errors import InputError
 from calib.common.wording import listing
 from calib.data.dataset import Dataset
 from calib.data.specimens import heading_kind
@@ -31,13 +32,19 @@ def match_columns(model: Model, table: Dataset, keys: Json, *, guessing: bool = 
     matching = Matching()
     search = _Search(model, table, matching)
     for name, source in find_sources(model, table, stated, parameters, observed=True)[0].items():
+        if name in declined:
+            raise InputError(
+                f'{table.name} has the column "{source.column}", which is always read as {name}. To do '
+                "without it, rename it, or give a constant in its place."
+            )
         if guessing and source.column and name not in given:
             search.by_own_name(name, source.column)
-        elif name not in declined:
+        else:
             matching.sources[name] = source.to_dict()
     if guessing:
-        # What the model cannot do without has first call.
-        for name in sorted(model.columns, key=lambda name: not model.columns[name].required):
+        # What the model cannot do without has first call, and so has an initial void ratio.
+        first = [name for name, column in model.columns.items() if column.required or name == "void_ratio"]
+        for name in dict.fromkeys([*first, *model.columns]):
             if name not in {*matching.found, *parameters, *declined}:
                 search.by_usual_names(name)
         if is_element_test(model):

@@ -21,6 +21,10 @@ def is_element_test(model: Model) -> bool:
 
 def settle_states(matching: Matching, table: Dataset, given: Collection[str]) -> None:
     """Tell the initial state from the readings, in all but the columns that were ``given``."""
+    for name in ("current_void_ratio", "mean_stress"):
+        column = matching.column_of(name)
+        if name in matching.guessed and column and not _changes_with_each_row(table, column):
+            matching.withdraw(name)
     if "axial_stress" in matching.guessed and matching.found.isdisjoint({"q", "applied_stress"}):
         matching.move("axial_stress", "applied_stress")
     # In an oedometer the load is set, and the strain, which is all of it axial, is measured.
@@ -59,7 +63,7 @@ def _initial_state(matching: Matching, table: Dataset, is_oedometer: bool) -> di
         state["void_ratio"] = computed("void_ratio", "first({void_ratio})")
         if "current_void_ratio" not in matching.found:
             state["current_void_ratio"] = {"column": columns["void_ratio"]}
-    if "cell_pressure" in matching.guessed and _changes_with_each_row(table, columns["cell_pressure"]):
+    if "cell_pressure" in columns and _changes_with_each_row(table, columns["cell_pressure"]):
         state["cell_pressure"] = computed("cell_pressure", "first({cell_pressure})")
     has_p_and_q = {"mean_stress", "q"} <= columns.keys() and unit_of["mean_stress"] == unit_of["q"]
     if has_p_and_q and "cell_pressure" not in matching.found:
@@ -87,4 +91,4 @@ def _has_whole_tests(matching: Matching, table: Dataset) -> bool:
 
 def _changes_with_each_row(table: Dataset, column: str) -> bool:
     steps = np.diff(Candidate(column).values(table))
-    return 2 * np.count_nonzero(steps) > len(steps)
+    return bool(2 * np.count_nonzero(steps) > len(steps))

@@ -28,7 +28,7 @@ class Files:
 
     def combined(self, study: Json) -> Dataset:
         """A study's tables, stacked and joined, with all their rows."""
-        keys = {key: study[key] for key in ("data", "join", "group", "each") if key in study}
+        keys: Json = {key: study[key] for key in ("data", "join", "group", "each") if key in study}
         if "join" not in keys and (reading := reading_keys(keys["data"])) and "columns" not in reading:
             return self.read(reading)
         return self._kept(repr(keys), lambda: study_table(keys, self.folder))

@@ -52,5 +52,8 @@ class Matching:
 
     def move(self, name: str, new_name: str) -> None:
         """Take back a guess, and give its column to another of the model's."""
+        self.guess(new_name, self.withdraw(name))
+
+    def withdraw(self, name: str) -> Json:
         self.guessed.remove(name)
-        self.guess(new_name, self.sources.pop(name))
+        return self.sources.pop(name)

@@ -110,7 +110,7 @@ def _proposal(keys: Json, model: Model, reading: Reading, key: list[str]) -> Pro
     matching = reading.matching
     given = keys.get("columns", {})
     guessed = {name: _entry(matching.sources[name]) for name in matching.guessed}
-    declined = [name for name, entry in given.items() if entry == NONE and name not in reading.table]
+    declined = [name for name, entry in given.items() if entry == NONE and NONE not in reading.table]
     proposed = {
         "data": reading.keys if len(reading.keys) > 1 else keys["data"],
         "join": list(reading.joins),

@@ -135,8 +135,9 @@ def test_a_sweep_of_a_saved_fit(command):
 
 
 def test_a_sweep_refuses_a_fit_for_each_specimen(command):
-    command("fit gravel-damping-synthetic --model 'damping = a' --each specimen --out out")
-    assert "without `each`" in command("run damping-parametric --result out").err
+    data = {"test": ["A", "A", "B", "B"], "x": [1, 2, 1, 2], "y": [2, 4.1, 3, 6.2]}
+    calib.run({"data": data, "model": "y = a*x", "each": "test"}).save("each.json")
+    assert "without `each`" in command("run damping-parametric --result each.json").err
 
 
 def test_a_warnings_code_is_explained(command):

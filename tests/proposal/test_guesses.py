@@ -120,6 +120,12 @@ def test_an_undrained_test_starts_from_its_first_row(folder):
     assert columns["pore_pressure"] == [0, 25, 40, 0, 30, 60]
 
 
+@pytest.mark.parametrize("model", ["cam-clay", "hardening-soil"])
+def test_a_void_ratio_that_stays_the_same_is_the_initial_one(folder, model):
+    columns = bound(model, "σ3 [kPa],e,εa [%],q [kPa]|100,0.9,0,0|100,0.9,1,45|100,0.9,2,60")
+    assert (columns["void_ratio"], "current_void_ratio" in columns) == ([0.9] * 3, False)
+
+
 def test_an_oedometers_load_drives_it_and_its_void_ratio_is_measured(folder):
     columns = bound("cam-clay", "Vertical effective stress [kPa],Void ratio|10,1|40,0.95|160,0.8|40,0.82")
     assert (columns["applied_stress"], columns["current_void_ratio"]) == (
@@ -171,6 +177,8 @@ def test_a_flag_overrules_each_guess(folder):
     proposal = proposed("hyperbolic-curves", group="rig", columns={"ratio": "other", "damping": "none"})
     assert (proposal.keys["group"], proposal.keys["columns"]) == ("rig", {"ratio": "other", "strain": "γ"})
     assert [guess.code for guess in proposal.guesses] == ["columns-guessed"]
+    with pytest.raises(calib.InputError, match="always read as other"):
+        proposed("other = a * rig", columns={"other": "none"})
 
 
 def test_a_formulas_parameters_are_not_taken_for_columns(folder):
