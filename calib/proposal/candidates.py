@@ -1,6 +1,7 @@
 """The columns of a table that could be a quantity, by their headings, their units and their cells."""
 
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from string import Formatter
 from typing import NamedTuple
 
@@ -133,9 +134,14 @@ def is_of_kind(unit: str | None, wanted: str | None) -> bool:
 def _readings(table: Dataset, column: str) -> Iterator[tuple[str, Candidate]]:
     """A heading as a name and a unit, as in k_m_per_day, and then as a name alone."""
     if table.unit(column) is None:
-        for stem, unit in suffixed_units(column):
+        for stem, unit in _suffixed_units(column):
             yield stem, Candidate(column, unit)
     yield column, Candidate(column)
+
+
+@lru_cache(maxsize=4096)
+def _suffixed_units(heading: str) -> list[tuple[str, str]]:
+    return list(suffixed_units(heading))
 
 
 def _names_another(heading: str, unit: str | None, like: Likeness) -> bool:
@@ -148,8 +154,7 @@ def _names_another(heading: str, unit: str | None, like: Likeness) -> bool:
 
 
 def _first_cells(table: Dataset, column: str) -> list[str]:
-    first = table.take(np.arange(_SAMPLE_ROWS)) if len(table) > 10 * _SAMPLE_ROWS else table
-    return [cell for cell in first.labels(column) if not is_gap(cell)]
+    return [cell for cell in map(str, table.columns[column][:_SAMPLE_ROWS]) if not is_gap(cell)]
 
 
 def _mostly(flags: Array) -> bool:

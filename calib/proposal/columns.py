@@ -42,6 +42,10 @@ def match_columns(model: Model, table: Dataset, keys: Json, *, guessing: bool = 
         else:
             matching.sources[name] = source.to_dict()
     if guessing:
+        for name, column in model.columns.items():
+            word = given.get(name)
+            if isinstance(word, str) and word in (column.words or ()) and word not in table:
+                matching.guess(name, {"value": word})
         # What the model cannot do without has first call, and so has an initial void ratio.
         first = [name for name, column in model.columns.items() if column.required or name == "void_ratio"]
         for name in dict.fromkeys([*first, *model.columns]):
@@ -103,12 +107,14 @@ class _Search:
         # Too many things are pure numbers or percentages for that to be a hint.
         hinted = unknown if wanted.unit in (None, "", "%") else filter(table.unit, self._free())
         possible = [column for column in hinted if Candidate(column).suits(table, wanted)]
-        likely = possible[0] if len(possible) == 1 and possible[0] in unknown else None
+        likely = possible[0] if len(possible) == 1 and possible[0] in unknown and not wanted.words else None
         if likely and wanted.unit in _TELLING_UNITS:
             self.matching.guess(name, {"column": likely})
             return
         text = f"No column was found for {self._called(name)}."
-        if 0 < len(possible) <= 3:
+        if wanted.words:
+            text += f" If it is the same in all rows, give {_either(list(wanted.words))}."
+        elif 0 < len(possible) <= 3:
             text += f" Could it be {_either(possible)}?"
         self.matching.questions.append(Question(name, text, likely, missing=True))
 

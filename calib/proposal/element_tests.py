@@ -25,11 +25,12 @@ def settle_states(matching: Matching, table: Dataset, given: Collection[str]) ->
         column = matching.column_of(name)
         if name in matching.guessed and column and not _changes_with_each_row(table, column):
             matching.withdraw(name)
-    if "axial_stress" in matching.guessed and matching.found.isdisjoint({"q", "applied_stress"}):
-        matching.move("axial_stress", "applied_stress")
     # In an oedometer the load is set, and the strain, which is all of it axial, is measured.
-    is_oedometer = "applied_stress" in matching.found and "q" not in matching.found
-    if is_oedometer and "axial_strain" in matching.guessed and "volumetric_strain" not in matching.found:
+    is_sheared = "q" in matching.found or {"axial_strain", "volumetric_strain"} <= matching.found
+    if not is_sheared and "axial_stress" in matching.guessed and "applied_stress" not in matching.found:
+        matching.move("axial_stress", "applied_stress")
+    is_oedometer = not is_sheared and "applied_stress" in matching.found
+    if is_oedometer and "axial_strain" in matching.guessed:
         matching.move("axial_strain", "volumetric_strain")
     if _has_whole_tests(matching, table):
         for name, source in _initial_state(matching, table, is_oedometer).items():

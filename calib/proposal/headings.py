@@ -5,7 +5,7 @@ import tomllib
 import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -55,7 +55,7 @@ _GREEK = {"sigma", "tau", "gamma", "eps", "rho", "theta", "psi", "phi"}
 _LONGEST_NAME = 6
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Quantity:
     """An entry of usual_names.toml, which explains the fields."""
 
@@ -88,14 +88,17 @@ def quantities() -> dict[str, Quantity]:
     return known
 
 
+@lru_cache(maxsize=1024)
 def quantity(name: str) -> Quantity:
     """The quantity of this name. One that is not listed is known by that name alone."""
     return quantities().get(name) or Quantity(_spellings(name))
 
 
+@lru_cache(maxsize=65536)
 def likeness(heading: str, wanted: Quantity) -> Likeness | None:
     """None if the heading has none of the quantity's names, or has a word that makes it something else."""
-    used, others = [], []
+    used = []
+    others = []
     miscased = False
     for part in _parts(_words(heading), wanted.names | wanted.also):
         if part in wanted.names or part in wanted.also:
@@ -139,6 +142,7 @@ def _joined(words: list[str]) -> str:
     return text if len(text) == 1 else text.casefold()
 
 
+@lru_cache(maxsize=4096)
 def _words(heading: str) -> list[str]:
     """A heading's words, without accents or primes, and with Greek letters spelt out."""
     plain = re.sub("[\u0300-\u036f'′’`´]", "", unicodedata.normalize("NFKD", heading.replace("´", "")))

@@ -46,7 +46,8 @@ class Reader:
             return self._completed(given)
         if given.keys() & {"sheet", "table"}:
             return self._joined(self._completed(given), choices)
-        readings, faults = [], []
+        readings = []
+        faults = []
         for choice in self._alike_together(given, choices):
             try:
                 readings.append(self._joined(self._completed(given | choice), choices))
@@ -184,6 +185,8 @@ def _sums_up(reading: Reading, choices: list[Json]) -> bool:
 
 
 def _saying_which(reading: Reading, choices: list[Json]) -> Reading:
+    if reading.keys.get("sheet") == "*":
+        return replace(reading, reasons=("Every sheet that holds a table is read.", *reading.reasons))
     read = [f'"{title}"' for title in _titles(reading.keys, choices)]
     joined = [title for entry in reading.joins for title in _titles(entry["data"], choices)]
     others = [f'"{title}"' for choice in choices for title in choice.values() if title not in joined]

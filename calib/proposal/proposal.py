@@ -168,6 +168,8 @@ def _guesses(reading: Reading, key: list[str]) -> Iterator[Notice]:
 
 def _origin(source: Json) -> str:
     """Where a column comes from, in words."""
+    if "value" in source:
+        return f"the word {source['value']}"
     if "formula" in source:
         return str(source["formula"]).replace("`", "")
     return f'"{source["column"]}"' + (f" in {source['unit']}" if "unit" in source else "")

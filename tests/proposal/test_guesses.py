@@ -135,6 +135,15 @@ def test_an_oedometers_load_drives_it_and_its_void_ratio_is_measured(folder):
     assert (columns["void_ratio"], columns["initial_axial_stress"]) == ([1] * 4, [10] * 4)
 
 
+def test_a_test_with_two_strains_is_no_oedometer_so_its_kind_is_asked(folder):
+    Path("lab.csv").write_text(
+        "e0,sigma_r,sigma_v,eps_a,eps_v\n0.8,100,100,0,0\n0.8,100,190,1,0.2\n0.8,100,230,2,0.3"
+    )
+    assert [question.name for question in proposed("norsand").questions] == ["test_type"]
+    columns = proposed("norsand", columns={"test_type": "drained"}).keys["columns"]
+    assert (columns["test_type"], columns["axial_stress"]) == ({"value": "drained"}, "sigma_v")
+
+
 def test_a_strength_is_fitted_to_the_peaks_of_whole_tests(folder):
     shape = (0, 0.5, 0.9, 1, 0.9, 0.8)
     rows = [
@@ -215,6 +224,13 @@ def test_sheets_that_serve_under_different_headings_are_asked_about(command):
     asked = command("fit lab.xlsx --model kozeny-carman --json")
     assert '"Old" or "New"' in asked.err
     assert command(pasted(asked)).json["data"]["rows"] == 4
+
+
+def test_measured_tables_are_read_as_their_authors_head_them(reference_data):
+    sands = proposed("beyer", data=str(reference_data / "sands" / "sands.csv")).keys["columns"]
+    assert (sands["conductivity"]["unit"], sands["uniformity"]["formula"]) == ("m/day", "`d60_mm` / `d10_mm`")
+    site = proposed("grading-sigmoid", data=str(reference_data / "ags" / "woolwich.ags")).keys
+    assert (site["data"]["table"], site["group"]) == ("GRAT", ["LOCA_ID", "SAMP_REF"])
 
 
 def test_without_a_model_those_that_the_table_serves_are_listed(command):
