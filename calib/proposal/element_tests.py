@@ -13,6 +13,8 @@ from calib.proposal.headings import quantity
 from calib.proposal.matching import Matching
 
 _LEAST_READINGS = 12
+# A drained test holds its radial stress far better than this share of it.
+_LEAST_CHANGE = 0.2
 
 
 def is_element_test(model: Model) -> bool:
@@ -33,6 +35,8 @@ def settle_states(matching: Matching, table: Dataset, given: Collection[str]) ->
     if is_oedometer and "axial_strain" in matching.guessed:
         matching.move("axial_strain", "volumetric_strain")
     if _has_whole_tests(matching, table):
+        if "test_type" not in given and _is_undrained(matching, table):
+            matching.guess("test_type", {"value": "undrained"})
         for name, source in _initial_state(matching, table, is_oedometer).items():
             if name not in given:
                 matching.guess(name, source)
@@ -79,6 +83,21 @@ def _initial_state(matching: Matching, table: Dataset, is_oedometer: bool) -> di
         if (strain[:1] == 0).any() and pressure[:1].any():
             state["pore_pressure"] = computed("pore_pressure", "{pore_pressure} - first({pore_pressure})")
     return state
+
+
+def _is_undrained(matching: Matching, table: Dataset) -> bool:
+    """Whether no volume is measured, and the first test's radial stress p - q/3 does not stay as it was."""
+    columns = list(filter(None, map(matching.column_of, ("axial_strain", "mean_stress", "q"))))
+    if not matching.found.isdisjoint({"test_type", "volumetric_strain", "current_void_ratio"}):
+        return False
+    readings = [Candidate(column).values(table) for column in columns]
+    if [len(values) for values in readings] != [len(table)] * 3 or len(set(map(table.unit, columns[1:]))) > 1:
+        return False
+    strain, p, q = readings
+    # The next test's strain begins again from about 0.
+    is_first_test = np.cumsum(np.abs(strain) < np.maximum.accumulate(np.abs(strain)) / 2) == 0
+    radial = (p - q / 3)[is_first_test]
+    return bool(np.ptp(radial) > _LEAST_CHANGE * abs(radial[0]))
 
 
 def _has_whole_tests(matching: Matching, table: Dataset) -> bool:

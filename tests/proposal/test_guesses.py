@@ -144,6 +144,13 @@ def test_a_test_with_two_strains_is_no_oedometer_so_its_kind_is_asked(folder):
     assert (columns["test_type"], columns["axial_stress"]) == ({"value": "drained"}, "sigma_v")
 
 
+@pytest.mark.parametrize(("mean_stress", "kind"), [(90, {"value": "undrained"}), (120, None)])
+def test_a_radial_stress_that_falls_shows_an_undrained_test(folder, mean_stress, kind):
+    rows = f"a,0,100,0\na,2,{mean_stress},60\nb,0,300,0\nb,2,{3 * mean_stress},180"
+    Path("lab.csv").write_text("e0,0.9\n\ntest,ea [%],p [kPa],q [kPa]\n" + rows)
+    assert proposed("cam-clay").keys["columns"].get("test_type") == kind
+
+
 def test_a_strength_is_fitted_to_the_peaks_of_whole_tests(folder):
     shape = (0, 0.5, 0.9, 1, 0.9, 0.8)
     rows = [
