@@ -96,6 +96,8 @@ class Site:
             return self._page(key, self.drafts[key])
 
     def _next(self, draft: Draft, form: str, fields: dict[str, str], uploaded: dict[str, bytes]) -> Draft:
+        if draft.job and form not in EDITS:
+            draft.job.stop()
         if form == "files":
             return self.opened(uploaded)
         if form == "example" and not fields["example"]:
@@ -106,8 +108,6 @@ class Site:
             return replace(draft, example=fields["example"])
         if form != "fit" or draft.files is None:
             return draft.edited(one_of("form", form, EDITS), fields)
-        if draft.job:
-            draft.job.stop()
         if fields["do"] == "stop" or self._context(draft)["faulty"]:
             return replace(draft, refusal="")
         return replace(draft, job=Job(planned(draft).study, draft.files.folder), refusal="")

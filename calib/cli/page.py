@@ -1,5 +1,6 @@
 """``calib app``."""
 
+import signal
 import sys
 from importlib.util import find_spec
 from pathlib import Path
@@ -27,6 +28,9 @@ def app(
     from calib.common.reading import read_bytes
 
     def announce(address: str) -> None:
+        if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) is signal.SIG_DFL:
+            # Closing the terminal must remove the temporary files too.
+            signal.signal(signal.SIGHUP, lambda *_: signal.raise_signal(signal.SIGTERM))
         show(address)
         sys.stdout.flush()
         tell("The page is at that address until you press Ctrl-C here. Download what you want to keep.")
