@@ -192,8 +192,7 @@ def modelled(options):
 
 
 def rankings(options):
-    """A line against a quadratic, on one curve of 100 rows. The bend is the quadratic's, in times the
-    noise."""
+    """A line against a quadratic, on one curve of 100 rows. Its bend is a multiple of the noise."""
     quadratic, rows = designs.curve("y = a + b*x + c*x**2", a=1.0, b=0.05, c=0.0), []
     for correlation, bend in ((0, 0), (0.9, 0), (0, 2), (0.9, 20)):
         design, trials = designs.Design(designs.LINE, 100, correlation=correlation), []

@@ -28,27 +28,33 @@ def aligned(
     problems = _in_one_unit(problems)
     paired = {name: _paired(first, problem) for name, problem in problems.items()}
     common = [
-        reduce(np.intersect1d, [each.rows for each in responses])
+        reduce(np.intersect1d, [response.rows for response in responses])
         for responses in zip(*paired.values(), strict=True)
     ]
-    found = {
+    restricted = {
         name: problem
         if sum(map(len, common)) == len(problem.readings)
-        else problem.scoring({each.output: rows for each, rows in zip(paired[name], common, strict=True)})
+        else problem.scoring(
+            {response.output: rows for response, rows in zip(paired[name], common, strict=True)}
+        )
         for name, problem in problems.items()
         if all(map(len, common))
     }
     for name, problem in problems.items():
-        if not found or len(problem.data) != len(first.data) or not _alike(found[first_name], found[name]):
+        if (
+            not restricted
+            or len(problem.data) != len(first.data)
+            or not _alike(restricted[first_name], restricted[name])
+        ):
             raise InputError(
                 f'"{first_name}" and "{name}" do not fit the same observations in the same unit, so their '
                 "errors cannot be compared. Give all variants the same rows and output column, and state "
                 "that column's unit."
             )
     lost = [
-        np.setdiff1d(each.rows, rows)
-        for own in paired.values()
-        for each, rows in zip(own, common, strict=True)
+        np.setdiff1d(response.rows, rows)
+        for variant_responses in paired.values()
+        for response, rows in zip(variant_responses, common, strict=True)
     ]
     if len(rows := np.unique(np.concatenate(lost))):
         finding = (
@@ -56,17 +62,21 @@ def aligned(
             f"{first.data.listed(rows, most=20)}."
         )
         notices.append(Notice("common-rows", finding, "Fill their gaps to use them."))
-    return found, notices
+    return restricted, notices
 
 
 def _paired(first: Problem, other: Problem) -> list[Response]:
     """The other's responses in the first's order. A lone output may go by another name."""
-    by_name = {each.output: each for each in other.responses}
-    return [by_name[each.output] for each in first.responses] if len(by_name) > 1 else list(other.responses)
+    by_name = {response.output: response for response in other.responses}
+    return (
+        [by_name[response.output] for response in first.responses]
+        if len(by_name) > 1
+        else list(other.responses)
+    )
 
 
 def _check_outputs(first_name: str, first: Problem, name: str, problem: Problem) -> None:
-    outputs = [[each.output for each in side.responses] for side in (first, problem)]
+    outputs = [[response.output for response in side.responses] for side in (first, problem)]
     if max(map(len, outputs)) > 1 and set(outputs[0]) != set(outputs[1]):
         raise InputError(
             f'"{first_name}" is scored on {listing(outputs[0])} and "{name}" on {listing(outputs[1])}, so '
@@ -84,15 +94,15 @@ def _check_outputs(first_name: str, first: Problem, name: str, problem: Problem)
 def _units(problems: Mapping[str, Problem]) -> Iterator[tuple[str, Response, str, str]]:
     """Each response whose unit is not that of the first model to declare one, with both units."""
     first = next(iter(problems.values()))
-    for responses in zip(*(_paired(first, each) for each in problems.values()), strict=True):
-        found = [
-            (name, each, problem.model.columns[each.output].unit, _declares(problem, each))
-            for (name, problem), each in zip(problems.items(), responses, strict=True)
+    for responses in zip(*(_paired(first, variant) for variant in problems.values()), strict=True):
+        sides = [
+            (name, response, problem.model.columns[response.output].unit, _declares(problem, response))
+            for (name, problem), response in zip(problems.items(), responses, strict=True)
         ]
-        wanted = next((unit for *_, unit, declared in found if declared), found[0][2])
-        for name, each, unit, _ in found:
+        wanted = next((unit for *_, unit, declared in sides if declared), sides[0][2])
+        for name, response, unit, _ in sides:
             if unit is not None and wanted is not None and _differ_by_a_factor(unit, wanted):
-                yield name, each, unit, wanted
+                yield name, response, unit, wanted
 
 
 def _differ_by_a_factor(unit: str, wanted: str) -> bool:
@@ -108,13 +118,13 @@ def _declares(problem: Problem, response: Response) -> bool:
 
 def _in_one_unit(problems: Mapping[str, Problem]) -> dict[str, Problem]:
     """Log and relative residuals do not depend on the unit, so only the others are converted."""
-    found = dict(problems)
+    converted = dict(problems)
     for name, response, unit, wanted in _units(problems):
         if response.noise.residual.name == "absolute":
-            found[name] = found[name].converted(
+            converted[name] = converted[name].converted(
                 response.output, wanted, float(units.convert(1, unit, wanted))
             )
-    return found
+    return converted
 
 
 def _unit_notices(problems: Mapping[str, Problem], unspoken: str | None) -> Iterator[Notice]:

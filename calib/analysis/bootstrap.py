@@ -180,10 +180,8 @@ def _summary(
     ends = np.nanquantile(draws, ndtr([-reach, reach]))
     if method == "residuals":
         factor = estimate.stderr / estimate.further["independent_stderr"] if estimate.stderr else 1.0
-        draws, ends = (
-            stretched(draws, factor),
-            stretched(ends, factor * max(t_quantile(estimate.dof) / reach, 1)),
-        )
+        draws = stretched(draws, factor)
+        ends = stretched(ends, factor * max(t_quantile(estimate.dof) / reach, 1))
     if fit.estimates.sides:
         # A bound holds the refits too, which is no knowledge.
         ends = np.array([min(ends[0], estimate.interval[0]), max(ends[1], estimate.interval[1])])
@@ -195,8 +193,8 @@ def _reach(fit: Fit, method: str) -> float:
     if method == "residuals":
         return t_quantile(max(fit.require_errors("A bootstrap").dof, _FEWEST_DOF))
     count = int(drawn_units(fit.problem, method).max()) + 1
-    own = sum(bool(entry.per_group) for entry in fit.problem.space.entries) if method == "groups" else 0
-    dof = max(count - max((fit.statistics_record["rank"] or 0) - own, 1), 1)
+    per_group = sum(bool(entry.per_group) for entry in fit.problem.space.entries) if method == "groups" else 0
+    dof = max(count - max((fit.statistics_record["rank"] or 0) - per_group, 1), 1)
     return t_quantile(dof) * math.sqrt(count / dof)
 
 
@@ -247,7 +245,8 @@ def _disagreement(estimates: dict[str, Estimate], intervals: Json, scatter: Json
 
 
 def _cautions(fit: Fit, method: str, without: list[str]) -> Iterator[Notice]:
-    count, unit = int(drawn_units(fit.problem, method).max()) + 1, method.removesuffix("s")
+    count = int(drawn_units(fit.problem, method).max()) + 1
+    unit = method.removesuffix("s")
     if method != "residuals" and (count < _ENOUGH or (fit.statistics_record["dof"] or 0) < _ENOUGH / 2):
         yield Notice(
             f"few-{unit}s",

@@ -86,7 +86,9 @@ def compare(
     Returns:
         The ``Comparison``, with the ranking, the fits and the best one's leads.
     """
-    problems = {str(name): expect(Problem, each) for name, each in table_of("variants", variants).items()}
+    problems = {
+        str(name): expect(Problem, variant) for name, variant in table_of("variants", variants).items()
+    }
     if not problems:
         raise InputError("there are no variants to compare. Give a dict of names and problems.")
     plan = None if folds is None and holdout is None and by is None else Plan(folds, holdout, by)
@@ -172,7 +174,9 @@ def comparison_record(
     failures: Mapping[str, Failure],
     notices: Sequence[Notice],
 ) -> ComparisonRecord:
-    failed = [Notice("variant-failed", f'"{name}" failed: {own.message}') for name, own in failures.items()]
+    failed = [
+        Notice("variant-failed", f'"{name}" failed: {failure.message}') for name, failure in failures.items()
+    ]
     synthetic = marked(any(problem.data.synthetic for problem in problems.values()))
     record = ComparisonRecord(
         fits=dict(entries),

@@ -47,7 +47,8 @@ class Split:
         columns = [_correlated_along(fit) for fit in fits] if self.column is None else []
         if not columns or None in columns:
             return self
-        along, fold = str(columns[0]), np.zeros(len(problem), int)
+        along = str(columns[0])
+        fold = np.zeros(len(problem), int)
         binding = fits[0].problem.binding
         places = (
             problem.rows
@@ -79,12 +80,14 @@ class Plan(ValidateSection):
 
     def split(self, problem: Problem, seed: int) -> Split:
         with located("validate"):
-            keys, column = Keys(problem.data, {}), problem.group
+            keys = Keys(problem.data, {})
+            column = problem.group
             scope: tuple[str, ...] = ()
             if self.by is not None:
                 column = keys.column("by", self.by)
             elif not column and not any(parameter.per_group for parameter in problem.parameters.values()):
-                column, scope = problem.specimens, (problem.specimens,) if problem.specimens else ()
+                column = problem.specimens
+                scope = (problem.specimens,) if problem.specimens else ()
             if column is None:
                 return self._of_rows(len(problem), seed)
             every = keys.table.labels(column)
@@ -125,7 +128,19 @@ def _require(folds: int, there: int, what: str) -> None:
 def _correlated_along(fit: Fit) -> str | None:
     named = [response.along for response in fit.problem.responses if response.along]
     shown = fit.uncertainty.dependences if fit.uncertainty and "correlation" in fit.allowed_for else []
-    return next(iter([*named, *(own.correlation.along for own in shown if own and own.correlation)]), None)
+    return next(
+        iter(
+            [
+                *named,
+                *(
+                    dependence.correlation.along
+                    for dependence in shown
+                    if dependence and dependence.correlation
+                ),
+            ]
+        ),
+        None,
+    )
 
 
 def refuse_leaks(problem: Problem, split: Split) -> None:
@@ -146,7 +161,9 @@ def split_specimens(problem: Problem, predicted: Array) -> Iterator[Notice]:
     """Warn where the held-out errors of row folds go together in what look like specimens."""
     from scipy.special import fdtrc
 
-    data, response, found = problem.data, problem.responses[0], {}
+    data = problem.data
+    response = problem.responses[0]
+    suspects = {}
     residuals = response.noise.misfits(predicted[problem.places[0]]) / response.noise.scales
     scored = np.flatnonzero(np.isfinite(residuals))[:_MOST_ROWS]
     residuals = residuals[scored] - residuals[scored].mean()
@@ -160,14 +177,18 @@ def split_specimens(problem: Problem, predicted: Array) -> Iterator[Notice]:
         is_text = sample[name].dtype.kind != "f"
         if is_text or np.count_nonzero(np.diff(codes)) < len(labels):
             between = np.sum(np.bincount(codes, residuals) ** 2 / np.bincount(codes))
-            within, dof = max(residuals @ residuals - between, 1e-12 * between), len(codes) - len(labels)
-            found[name] = (
+            within = max(residuals @ residuals - between, 1e-12 * between)
+            dof = len(codes) - len(labels)
+            suspects[name] = (
                 float(fdtrc(len(labels) - 1, dof, between / (len(labels) - 1) / (within / dof))),
                 not is_text,
             )
     # Columns that part the rows alike make one test.
-    if found and min(found.values())[0] * len({each[0] for each in found.values()}) < _FALSE_ALARMS:
-        column = min(found, key=found.__getitem__)
+    if (
+        suspects
+        and min(suspects.values())[0] * len({suspect[0] for suspect in suspects.values()}) < _FALSE_ALARMS
+    ):
+        column = min(suspects, key=suspects.__getitem__)
         yield Notice(
             "folds-split-specimens",
             f'Rows with the same "{column}" err together, as those of one specimen do, and the folds split '
@@ -194,7 +215,8 @@ def _dealt(labels: Array, count: int, rng: np.random.Generator) -> dict[str, Arr
     """Whole groups in random order, the larger first, each to the fold that has fewest rows so far."""
     _, codes, sizes = np.unique(labels, return_inverse=True, return_counts=True)
     order = rng.permutation(len(sizes))
-    filled, fold = [0] * count, np.empty(len(sizes), int)
+    filled = [0] * count
+    fold = np.empty(len(sizes), int)
     for group in order[np.argsort(-sizes[order], kind="stable")]:
         fold[group] = emptiest = filled.index(min(filled))
         filled[emptiest] += int(sizes[group])

@@ -25,7 +25,7 @@ class Analysis:
 
     @property
     def warnings(self) -> list[Notice]:
-        return [Notice.from_dict(each) for each in self._content["warnings"]]
+        return [Notice.from_dict(record) for record in self._content["warnings"]]
 
     def to_dict(self) -> Json:
         """The analysis as it stands in a result file."""

@@ -52,7 +52,7 @@ class Posterior(Analysis):
     @property
     def intervals(self) -> dict[str, tuple[float, float]]:
         """The middle 95 % of each parameter's draws."""
-        warn(each for each in self.warnings if each.code == "not-mixed")
+        warn(notice for notice in self.warnings if notice.code == "not-mixed")
         return {name: (low, high) for name, (low, high) in self._by_name("interval").items()}
 
     @property
@@ -74,14 +74,16 @@ class Posterior(Analysis):
         Returns:
             The ``Bands`` about the median prediction. For several outputs, a dict of them.
         """
-        problem, notices = self._fit.problem, [each for each in self.warnings if each.code in _ALSO_OF_BANDS]
-        warn(each for each in notices if each.code == "not-mixed")
-        table, seed = problem.data if data is None else data, self._content["seed"]
+        problem = self._fit.problem
+        notices = [notice for notice in self.warnings if notice.code in _ALSO_OF_BANDS]
+        warn(notice for notice in notices if notice.code == "not-mixed")
+        table = problem.data if data is None else data
+        seed = self._content["seed"]
         with computing():
             return as_declared(problem.model, predictive_bands(self._fit, self._draws, table, seed, notices))
 
     def _by_name(self, key: str) -> dict[str, Any]:
-        return {name: each[key] for name, each in self._content["parameters"].items()}
+        return {name: marginal[key] for name, marginal in self._content["parameters"].items()}
 
 
 def posterior(fit: Fit, samples: int = SAMPLES, seed: int = 0, jobs: int | None = None) -> Posterior:
@@ -104,7 +106,8 @@ def posterior(fit: Fit, samples: int = SAMPLES, seed: int = 0, jobs: int | None 
     whole("seed", seed, 0)
     with analysing(fit, jobs), computing():
         limits.refuse_improper(fit)
-        density, estimates = Density(fit), fit.estimates.derived | fit.estimates.parameters
+        density = Density(fit)
+        estimates = fit.estimates.derived | fit.estimates.parameters
         for last in rounds(fit, len(density.names), samples, seed):
             chains = _quantities(density, last.chains)
             of_noises = {
@@ -112,7 +115,7 @@ def posterior(fit: Fit, samples: int = SAMPLES, seed: int = 0, jobs: int | None 
             }
             judged = chains | of_noises
             mixing = {name: Mixing.of(values, samples) for name, values in judged.items()}
-            if mixed := all(each.passes for each in mixing.values()):
+            if mixed := all(diagnosis.passes for diagnosis in mixing.values()):
                 break
         drawn = {name: evenly(values, samples) for name, values in chains.items()}
         marginals = {
@@ -147,7 +150,8 @@ def _quantities(density: Density, chains: Array) -> dict[str, Array]:
 
     Each is shaped (steps, walkers). The groups' random values are integrated out, and so are not among them.
     """
-    problem, points = density.problem, chains.reshape(-1, chains.shape[2])
+    problem = density.problem
+    points = chains.reshape(-1, chains.shape[2])
     space, x = problem.space.exact, np.full((len(points), len(problem.space.exact.names)), np.nan)
     x[:, ~space.latent] = points[:, : len(density.entries)]
     named = space.named(x)
@@ -165,7 +169,8 @@ def _quantities(density: Density, chains: Array) -> dict[str, Array]:
 
 
 def _marginal(problem: Problem, name: str, draws: Array, estimate: Estimate, mixing: Mixing) -> Json:
-    space, prior = problem.space, estimate.further.get("prior")
+    space = problem.space
+    prior = estimate.further.get("prior")
     return {
         "mean": draws.mean(),
         "sd": draws.std(ddof=1),
@@ -180,8 +185,9 @@ def _marginal(problem: Problem, name: str, draws: Array, estimate: Estimate, mix
 
 
 def _unmixed(mixing: dict[str, Mixing], last: Round, samples: int) -> Notice:
-    failing = {name: each for name, each in mixing.items() if not each.passes}
-    ess, rhat = min(each.ess for each in failing.values()), max(each.rhat for each in failing.values())
+    failing = {name: diagnosis for name, diagnosis in mixing.items() if not diagnosis.passes}
+    ess = min(diagnosis.ess for diagnosis in failing.values())
+    rhat = max(diagnosis.rhat for diagnosis in failing.values())
     return Notice(
         "not-mixed",
         f"The chains did not mix in {counted(last.steps, 'step')}, so the posterior's intervals and bands "
@@ -194,9 +200,9 @@ def _unmixed(mixing: dict[str, Mixing], last: Round, samples: int) -> Notice:
 def _differences(marginals: Json) -> Iterator[Notice]:
     if apart := [
         name
-        for name, each in marginals.items()
-        if each["linearised"]
-        and np.abs(each["interval"] - each["linearised"]).max() > _MUCH * np.ptp(each["interval"])
+        for name, marginal in marginals.items()
+        if marginal["linearised"]
+        and np.abs(marginal["interval"] - marginal["linearised"]).max() > _MUCH * np.ptp(marginal["interval"])
     ]:
         yield Notice(
             "posterior-differs",
@@ -207,7 +213,8 @@ def _differences(marginals: Json) -> Iterator[Notice]:
 
 
 def _cautions(fit: Fit, cause: str | None) -> Iterator[Notice]:
-    space, uncertainty = fit.problem.space, fit.require_errors("A posterior")
+    space = fit.problem.space
+    uncertainty = fit.require_errors("A posterior")
     if loose := np.array(space.names)[uncertainty.information.entries.undetermined].tolist():
         yield Notice(
             "posterior-rests-on-bounds",

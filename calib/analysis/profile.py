@@ -35,7 +35,7 @@ class Profile(Analysis):
 
     @property
     def intervals(self) -> dict[str, tuple[float | None, float | None]]:
-        return {name: tuple(each["interval"]) for name, each in self._content["parameters"].items()}
+        return {name: tuple(trace["interval"]) for name, trace in self._content["parameters"].items()}
 
 
 def profile(fit: Fit, parameters: Sequence[str] | None = None, *, jobs: int | None = None) -> Profile:
@@ -51,7 +51,8 @@ def profile(fit: Fit, parameters: Sequence[str] | None = None, *, jobs: int | No
     """
     problem = expect(Fit, fit).problem
     check(problem)
-    quantile, space = t_quantile(fit.require_errors("A profile").dof), problem.space
+    quantile = t_quantile(fit.require_errors("A profile").dof)
+    space = problem.space
     usual = [space.names[entry] for entry in np.flatnonzero(~space.latent)]
     wanted = [parameters] if isinstance(parameters, str) else parameters or usual
     names = [one_of("free parameter", name, space.exact.names) for name in wanted]
@@ -63,12 +64,12 @@ def profile(fit: Fit, parameters: Sequence[str] | None = None, *, jobs: int | No
     )
     pieces = [traced[first : first + piece] for first in range(0, len(traced), piece)]
     with analysing(fit, jobs):
-        answers = run_tasks("profiles", {str(each): partial(_trace, fit, each) for each in pieces})
+        answers = run_tasks("profiles", {str(piece): partial(_trace, fit, piece) for piece in pieces})
 
-    found: dict[str, Json] = {}
+    profiles: dict[str, Json] = {}
     for entries, answer in zip(pieces, answers.values(), strict=True):
         for name in (space.names[entry] for entry in entries):
-            found[name] = (
+            profiles[name] = (
                 {**_FAILED, "error": answer.message} if isinstance(answer, Failure) else answer[name]
             )
     content = {
@@ -78,11 +79,11 @@ def profile(fit: Fit, parameters: Sequence[str] | None = None, *, jobs: int | No
                 "value": fit.values[name],
                 "unit": space.parameter(name).unit,
                 "scale": space.parameter(name).scale,
-                **each,
+                **trace,
             }
-            for name, each in found.items()
+            for name, trace in profiles.items()
         },
-        "warnings": [*marked(problem.data.synthetic), *_notices(found)],
+        "warnings": [*marked(problem.data.synthetic), *_notices(profiles)],
     }
     return Profile(content)
 
@@ -129,14 +130,17 @@ class _Side:
             self.end = self.distance
         elif score < self.threshold:
             self.heading = (x - self.x) / (self.distance - self.inner[0])
-            self.x, self.inner = x, (self.distance, score)
+            self.x = x
+            self.inner = (self.distance, score)
         else:
-            self.outer, self.leap = (self.distance, score), self.distance - self.inner[0]
+            self.outer = (self.distance, score)
+            self.leap = self.distance - self.inner[0]
         if self.end is None:
             self._choose_next()
 
     def _choose_next(self) -> None:
-        (near, low), position = self.inner, float(self.x[self.entry])
+        (near, low) = self.inner
+        position = float(self.x[self.entry])
         if self.outer is None:
             if near >= min(self.room, self.horizon):
                 self.open = "it reaches its bound" if near >= self.room else "the fit never gets worse"
@@ -149,7 +153,8 @@ class _Side:
         if far - near <= max(1e-6 * min(far, max(abs(position), self.typical)), 1e-14 * far):
             if self.leap > 10 * (far - near):
                 # A refit that set out from afar may have missed the valley, so it is tried again from here.
-                self.distance, self.outer = far, None
+                self.distance = far
+                self.outer = None
             elif math.isfinite(high):
                 self.end = far
             else:
@@ -161,7 +166,8 @@ class _Side:
 
 
 def _trace(fit: Fit, entries: list[int]) -> Json:
-    solution, space = fit.solution, fit.problem.space
+    solution = fit.solution
+    space = fit.problem.space
     objective = solution.objective(fit.problem)
     with np.errstate(all="ignore"):
         noises = _noises(fit)
@@ -226,7 +232,7 @@ def _noises(fit: Fit) -> Array:
     fitted = uncertainty.fitted
     noise = uncertainty.entries.reach / t_quantile(uncertainty.dof) / fitted.information().entries.error
     parts = fitted.likelihood.parts(fitted.predicted)
-    stiffness = np.mean([own.family.stiffness(own.standardised(predicted)) for own, predicted in parts])
+    stiffness = np.mean([noise.family.stiffness(noise.standardised(predicted)) for noise, predicted in parts])
     # An entry that has no error is judged by the largest widening that another has.
     widening = np.nanmax(np.append(uncertainty.entries.stderr / uncertainty.entries.independent, 1))
     noise = np.where(np.isfinite(noise), noise, uncertainty.dispersion * widening) * math.sqrt(stiffness)
@@ -234,7 +240,9 @@ def _noises(fit: Fit) -> Array:
 
 
 def _side(fit: Fit, entry: int, sign: int, noise: float) -> _Side:
-    space, x, uncertainty = fit.problem.space, fit.solution.x, fit.require_errors("A profile")
+    space = fit.problem.space
+    x = fit.solution.x
+    uncertainty = fit.require_errors("A profile")
     size = float(space.magnitude(x)[entry])
     room = float((space.upper[entry] - x[entry]) if sign > 0 else (x[entry] - space.lower[entry]))
     error = float(noise / uncertainty.dispersion * uncertainty.information.entries.error[entry])
@@ -280,24 +288,24 @@ def _summary(fit: Fit, low: _Side, high: _Side, improved: bool) -> Json:
 
 
 def _notices(found: dict[str, Json]) -> Iterator[Notice]:
-    if any(each.get("better_fit") for each in found.values()):
+    if any(trace.get("better_fit") for trace in found.values()):
         yield Notice(
             "better-fit-found",
             "Profiling came upon a better fit than the one reported.",
             'Fit again with the driver "auto", another seed or a larger budget.',
         )
-    if failed := [name for name, each in found.items() if each.get("error")]:
+    if failed := [name for name, trace in found.items() if trace.get("error")]:
         yield Notice(
             "failed-profile", f"The profile of {listing(failed)} failed: {found[failed[0]]['error']}"
         )
-    if holding := sorted({other for each in found.values() for other in each.get("held_by", ())}):
+    if holding := sorted({other for trace in found.values() for other in trace.get("held_by", ())}):
         yield Notice(
             "profile-at-bound",
             f"The bounds of {listing(holding)} help to close the interval of "
-            f"{listing(name for name, each in found.items() if each.get('held_by'))}.",
+            f"{listing(name for name, trace in found.items() if trace.get('held_by'))}.",
             "Widen those bounds, unless they are physical.",
         )
-    if rough := [name for name, each in found.items() if not each.get("converged", True)]:
+    if rough := [name for name, trace in found.items() if not trace.get("converged", True)]:
         yield Notice(
             "unconverged-profile",
             f"Some refits for {listing(rough)} did not converge.",

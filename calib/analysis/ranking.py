@@ -53,7 +53,9 @@ def _error(entry: FitRecord, key: Literal["mae", "rmse"]) -> float | None:
     outputs = entry["statistics"]["outputs"].values()
     if len(outputs) < 2:
         return entry["statistics"][key]
-    return float(math.prod((each[key] or 0) ** (each["n"] / entry["statistics"]["n"]) for each in outputs))
+    return float(
+        math.prod((scores[key] or 0) ** (scores["n"] / entry["statistics"]["n"]) for scores in outputs)
+    )
 
 
 def lead_between(comparison: ComparisonRecord, first: str, second: str) -> LeadRecord:
@@ -80,7 +82,7 @@ def _held_out_lead(ahead: ValidationRecord, behind: ValidationRecord, aicc: floa
     pairs = [
         pair
         for pair in zip(ahead["folds"], behind["folds"], strict=True)
-        if all(own["outputs"] for own in pair)
+        if all(fold["outputs"] for fold in pair)
     ]
     record = LeadRecord(mean=None, stderr=None, clear=False, folds=len(pairs), aicc=aicc)
     if not pairs:
@@ -93,8 +95,7 @@ def _held_out_lead(ahead: ValidationRecord, behind: ValidationRecord, aicc: floa
         return record
     doubt = math.sqrt((1 - shares) @ (ratios[1:] - ratios[0]) ** 2)
     record["stderr"] = doubt * (mean / float(ratios[0]) if ratios[0] else float(np.exp(ours[0])))
-    # Bell and McCaffrey's degrees of freedom for a mean of unequal folds. Equal ones give their number less
-    # one.
+    # Bell and McCaffrey's degrees of freedom for a mean of unequal folds. With n equal ones they are n - 1.
     pulls = shares**2 / (1 - shares)
     dof = 1 / (shares @ shares + pulls.sum() ** 2 - pulls @ pulls)
     is_sound = all(fold["status"] != "budget" for pair in pairs for fold in pair) and all(
@@ -127,27 +128,27 @@ def _tally(ahead: Mapping[str, FitRecord], behind: Mapping[str, FitRecord]) -> T
         if label in behind
     ]
     gaps = np.array([theirs - ours for ours, theirs in pairs if ours is not None and theirs is not None])
-    better, worse = int(np.sum(gaps > _LEVEL_AICC)), int(np.sum(gaps < -_LEVEL_AICC))
+    better = int(np.sum(gaps > _LEVEL_AICC))
+    worse = int(np.sum(gaps < -_LEVEL_AICC))
     return TallyRecord(better=better, level=len(gaps) - better - worse, worse=worse)
 
 
 def ranking_notices(problems: Mapping[str, Problem], entries: Mapping[str, FitRecord]) -> Iterator[Notice]:
     if len(problems) < 2:
         return
-    ranked_by, noises = (
-        criterion(entries),
-        [[each.noise for each in problem.responses] for problem in problems.values()],
-    )
+    ranked_by = criterion(entries)
+    noises = [[response.noise for response in problem.responses] for problem in problems.values()]
     weights = {
         frozenset(
-            (each.known, None if each.sigma is None else each.sigma.round(12).tobytes()) for each in own
+            (noise.known, None if noise.sigma is None else noise.sigma.round(12).tobytes())
+            for noise in variant_noises
         )
-        for own in noises
+        for variant_noises in noises
     }
     robust = any(problem.loss != "squares" for problem in problems.values())
     parameters = [pair for problem in problems.values() for pair in problem.parameters.items()]
-    random = {name for name, each in parameters if each.random}
-    per_group = {name for name, each in parameters if each.per_group}
+    random = {name for name, parameter in parameters if parameter.random}
+    per_group = {name for name, parameter in parameters if parameter.per_group}
     causes = {
         "a robust loss does not minimise the RSS": robust,
         "they differ in their weights": len(weights) > 1,
@@ -160,17 +161,17 @@ def ranking_notices(problems: Mapping[str, Problem], entries: Mapping[str, FitRe
         "aicc": "Add [validate] to rank them by held-out error.",
     }
     fallback = f" They are ranked by {ranked_by.upper()}, which favours more parameters."
-    if found := [cause for cause, applies in causes.items() if applies]:
+    if reasons := [cause for cause, applies in causes.items() if applies]:
         yield Notice(
             "aicc-not-comparable",
             "AICc cannot compare the variants: "
-            f"{listing(found)}.{fallback if ranked_by not in remedies else ''}",
+            f"{listing(reasons)}.{fallback if ranked_by not in remedies else ''}",
             remedies.get(ranked_by, remedies["aicc"]),
         )
     if unfinished := [
         f'"{name}"'
-        for name, each in entries.items()
-        if each["status"] in ("budget", "stalled") and "each" not in each
+        for name, record in entries.items()
+        if record["status"] in ("budget", "stalled") and "each" not in record
     ]:
         yield Notice(
             "ranking-unsure",
@@ -181,9 +182,9 @@ def ranking_notices(problems: Mapping[str, Problem], entries: Mapping[str, FitRe
         entries
         and not robust
         and all(
-            each["r2"] is not None and each["r2"] <= 0
+            scores["r2"] is not None and scores["r2"] <= 0
             for entry in entries.values()
-            for each in _judged(entry)
+            for scores in _judged(entry)
         )
     ):
         yield Notice(
@@ -195,5 +196,5 @@ def ranking_notices(problems: Mapping[str, Problem], entries: Mapping[str, FitRe
 
 
 def _judged(entry: FitRecord) -> list[ScoresRecord]:
-    found = entry["validation"] if "validation" in entry else entry["statistics"]
-    return list(found["outputs"].values())
+    judged = entry["validation"] if "validation" in entry else entry["statistics"]
+    return list(judged["outputs"].values())

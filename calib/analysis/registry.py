@@ -78,7 +78,8 @@ def _suggest(section: Json, seed: int, load: LoadTable) -> Request:
     with located("suggest"):
         if "candidates" not in section:
             raise InputError('it names no tests to choose from. Add candidates = "possible-tests.csv".')
-        table, count = load(section["candidates"]), whole("count", section.get("count", 3), 1)
+        table = load(section["candidates"])
+        count = whole("count", section.get("count", 3), 1)
 
     def check(problem: Problem) -> None:
         problem.refuse(Feature.SUGGEST)

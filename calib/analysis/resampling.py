@@ -35,7 +35,9 @@ def resampled_fits(
 
     The refits keep the fit's own noises and spreads, which are not estimated again.
     """
-    problem, solution, rng = fit.problem, fit.solution, np.random.default_rng(seed)
+    problem = fit.problem
+    solution = fit.solution
+    rng = np.random.default_rng(seed)
     with np.errstate(all="ignore"):
         if method == "residuals":
             resamples = _new_readings(fit.require_errors("A bootstrap"), size, rng)

@@ -35,11 +35,11 @@ class Sensitivity(Analysis):
 
     @property
     def first_order(self) -> dict[str, float | None]:
-        return {name: each["first_order"] for name, each in self._content["parameters"].items()}
+        return {name: shares["first_order"] for name, shares in self._content["parameters"].items()}
 
     @property
     def total(self) -> dict[str, float | None]:
-        return {name: each["total"] for name, each in self._content["parameters"].items()}
+        return {name: shares["total"] for name, shares in self._content["parameters"].items()}
 
     @property
     def intervals(self) -> dict[str, Json]:
@@ -72,7 +72,8 @@ def sensitivity(
 
     check(expect(Problem, problem), samples)
     problem = problem.with_exact_inputs()
-    rng, names = np.random.default_rng(whole("seed", seed, 0)), problem.space.free
+    rng = np.random.default_rng(whole("seed", seed, 0))
+    names = problem.space.free
     cube = qmc.Sobol(2 * len(names), rng=rng).random_base2((samples - 1).bit_length())
     with running(jobs=jobs), one_thread(), np.errstate(all="ignore"):
         outputs = _Outputs(problem, cube[:_PILOT_POINTS, : len(names)], rng)
@@ -108,10 +109,10 @@ def sensitivity(
     varied = np.isfinite(indices).all(axis=(1, 2))
     varied = varied if varied.any() else ~varied
     ends = np.quantile(draws[:, varied].mean(axis=1), _TAILS, axis=0)
-    found = {"parameters": by_name(indices[varied].mean(axis=0), ends)}
-    found["outputs"] = {
-        each.output: by_name(indices[at], np.quantile(draws[:, at], _TAILS, axis=0))
-        for at, each in enumerate(problem.responses)
+    record = {"parameters": by_name(indices[varied].mean(axis=0), ends)}
+    record["outputs"] = {
+        response.output: by_name(indices[at], np.quantile(draws[:, at], _TAILS, axis=0))
+        for at, response in enumerate(problem.responses)
     }
     notices = [*marked(problem.data.synthetic), *_notices(len(cube), len(usable), cause, ends)]
     content = {
@@ -120,7 +121,7 @@ def sensitivity(
         "rows": len(outputs.rows),
         "seed": seed,
     }
-    return Sensitivity({**content, **found, "warnings": notices})
+    return Sensitivity({**content, **record, "warnings": notices})
 
 
 def check(problem: Problem, samples: int = 8192) -> None:
@@ -145,7 +146,8 @@ class _Outputs:
     """
 
     def __init__(self, problem: Problem, pilot: Array, rng: np.random.Generator) -> None:
-        self._problem, self.evaluator = problem, Evaluator(problem.bound)
+        self._problem = problem
+        self.evaluator = Evaluator(problem.bound)
         readings = problem.bound.rows
         self._outputs = np.repeat(np.arange(len(problem.responses)), list(map(len, problem.responses)))
         self.rows = self._columns = np.arange(readings)
@@ -163,30 +165,31 @@ class _Outputs:
         shares /= shares.sum()
         drawn = np.searchsorted(np.cumsum(shares)[:-1], (np.arange(_MOST_ROWS) + rng.random()) / _MOST_ROWS)
         self.rows, counts = np.unique(drawn, return_counts=True)
-        self._weights, self._columns = np.sqrt(counts / shares[self.rows]), self.rows
+        self._weights = np.sqrt(counts / shares[self.rows])
+        self._columns = self.rows
         if problem.rowwise:
             rows = {
-                each.output: problem.reading_rows[self.rows[self._outputs[self.rows] == at]]
-                for at, each in enumerate(problem.responses)
+                response.output: problem.reading_rows[self.rows[self._outputs[self.rows] == at]]
+                for at, response in enumerate(problem.responses)
             }
-            self.evaluator, self._columns = (
-                Evaluator(problem.scoring(rows, problem.space).bound),
-                np.arange(len(self.rows)),
-            )
+            self.evaluator = Evaluator(problem.scoring(rows, problem.space).bound)
+            self._columns = np.arange(len(self.rows))
 
     def __call__(self, cube: Array) -> Array:
-        problem, space = self._problem, self._problem.space
+        problem = self._problem
+        space = self._problem.space
         parameters = np.array([space.free.index(name) for name in (*space.free, *space.centres)])
         x = space.lower + cube[:, parameters[space.owner]] * (space.upper - space.lower)
         pieces = np.array_split(x, 1 + len(x) * self.evaluator.bound.rows // 5_000_000)
         values = np.concatenate([self.evaluator.predict(piece)[:, self._columns] for piece in pieces])
-        for response, own in zip(problem.responses, self.members.T, strict=True):
-            scale, observed = response.noise.residual, problem.readings[self.rows[own]]
+        for response, belongs in zip(problem.responses, self.members.T, strict=True):
+            scale = response.noise.residual
+            observed = problem.readings[self.rows[belongs]]
             # Subtracting an observation changes no variance, and could cost every digit.
             if scale.name == "relative":
-                values[:, own] /= observed
+                values[:, belongs] /= observed
             elif scale.name != "absolute" and not scale.deviance:
-                values[:, own] = scale(values[:, own], observed)
+                values[:, belongs] = scale(values[:, belongs], observed)
         return np.where(np.isfinite(values).all(axis=1, keepdims=True), values * self._weights, np.nan)
 
     @property
@@ -197,7 +200,9 @@ class _Outputs:
 
 def _terms(outputs: _Outputs, first: Array, second: Array) -> Array:
     """For each pair of sample points and each output: its share of the variance, and of each index."""
-    a, b, members = outputs(first), outputs(second), outputs.members
+    a = outputs(first)
+    b = outputs(second)
+    members = outputs.members
     both = np.isfinite(a + b).all(axis=1)
     centre = (a[both] + b[both]).sum(axis=0) / (2 * both.sum())
     alone, altogether = [], []

@@ -64,7 +64,8 @@ def suggest(fit: Fit, candidates: Data, count: int = 3, *, jobs: int | None = No
     Returns:
         The ``Suggestions``, best first.
     """
-    problem, count = expect(Fit, fit).problem, whole("count", count, 1, SUGGESTIONS)
+    problem = expect(Fit, fit).problem
+    count = whole("count", count, 1, SUGGESTIONS)
     problem.refuse(Feature.SUGGEST)
     if not problem.space.names or not fit.uncertainty:
         raise InputError("suggestions need a finished fit with a free parameter. See the fit's warnings.")
@@ -73,10 +74,8 @@ def suggest(fit: Fit, candidates: Data, count: int = 3, *, jobs: int | None = No
         local = fit.uncertainty.local
         known = problem.structure.condensed(local.jacobian)
         lengths = np.linalg.norm(np.vstack([known, *(matrix for _, matrix in tests.values())]), axis=0)
-        errors, dense = (
-            np.maximum(errors, local.entry_errors),
-            Structure([1] * len(lengths), [None] * len(lengths)),
-        )
+        errors = np.maximum(errors, local.entry_errors)
+        dense = Structure([1] * len(lengths), [None] * len(lengths))
 
         def with_test(name: str) -> tuple[tuple[int, float], Information, Array]:
             matrix = np.linalg.qr(np.vstack([known, tests[name][1]]), mode="r")
@@ -88,7 +87,8 @@ def suggest(fit: Fit, candidates: Data, count: int = 3, *, jobs: int | None = No
 
         # The groups' random values are no parameters to determine.
         hidden = int(problem.space.latent.sum())
-        chosen, before = list[Json](), fit.uncertainty.information
+        chosen = list[Json]()
+        before = fit.uncertainty.information
         while tests and len(chosen) < count:
             name = max(tests, key=lambda each: with_test(each)[0])
             _, after, known = with_test(name)
@@ -114,7 +114,9 @@ def _tests(
     fit: Fit, uncertainty: Uncertainty, candidates: Data
 ) -> tuple[dict[str, tuple[Array, Array]], Array, list[Notice]]:
     """Each test's rows and whitened Jacobian, the derivatives' errors, and what was left out."""
-    predictor, table, group = fit.predictor, as_dataset(candidates), fit.problem.group
+    predictor = fit.predictor
+    table = as_dataset(candidates)
+    group = fit.problem.group
     binding = predictor.bind(table)
     # A specimen not yet tested is expected to have the mean of the others' own values.
     rows = NewRows.of(predictor.space, predictor.x, binding, group, guess=True)
@@ -123,7 +125,8 @@ def _tests(
     usable = np.isfinite(predicted * weights)
     if not usable.any():
         raise InputError(f"{table.name}: the fit has no prediction for any candidate. Check their inputs.")
-    notices, places = list(binding.notices), np.resize(binding.rows, len(predicted))[usable]
+    notices = list(binding.notices)
+    places = np.resize(binding.rows, len(predicted))[usable]
     if len(left_out := np.setdiff1d(binding.rows, places)):
         notices.append(
             Notice(
@@ -143,7 +146,10 @@ def _tests(
     matrix = structure.matrix(np.vstack([slopes, np.zeros((len(space.centres), len(places)))]))
     matrix = matrix.toarray() if structure.grouped else matrix
     # A new group's own values come with penalties of their own.
-    effects = [replace(effects_of(space, own.names), root=own.root) for own in uncertainty.likelihood.effects]
+    effects = [
+        replace(effects_of(space, latent.names), root=latent.root)
+        for latent in uncertainty.likelihood.effects
+    ]
     penalties = Likelihood((), tuple(effects), priors_of(space), space.owner)
     entries = penalties.penalised_entries()
     codes_of_entries = {column: space.levels_in(column)[entries] for column in space.levels}
@@ -151,8 +157,11 @@ def _tests(
     further = further.toarray() if structure.grouped else further
     tests = {}
     for name, at in zip(names, rows_by_code(codes), strict=True):
-        own = np.vstack([matrix[at], further[(rows.new & matrix[at].any(axis=0))[entries]]])
-        tests[name] = np.unique(places[at]), _beyond(own[:, ~rows.new], own[:, rows.new & own.any(axis=0)])
+        test_rows = np.vstack([matrix[at], further[(rows.new & matrix[at].any(axis=0))[entries]]])
+        tests[name] = (
+            np.unique(places[at]),
+            _beyond(test_rows[:, ~rows.new], test_rows[:, rows.new & test_rows.any(axis=0)]),
+        )
     return tests, np.append(errors, np.zeros(len(space.centres)))[structure.owner][~rows.new], notices
 
 
@@ -163,28 +172,33 @@ def _scatters(fit: Fit, uncertainty: Uncertainty, binding: Binding, predicted: A
     return np.concatenate(
         [
             noises[name].sd
-            * fit.predictor.sigmas(name, binding, own)[0]
-            * noises[name].growth(own)
-            * np.ones(len(own))
+            * fit.predictor.sigmas(name, binding, output_predicted)[0]
+            * noises[name].growth(output_predicted)
+            * np.ones(len(output_predicted))
             if name in noises
-            else own * np.nan
-            for name, own in zip(names, np.split(predicted, len(names)), strict=True)
+            else output_predicted * np.nan
+            for name, output_predicted in zip(names, np.split(predicted, len(names)), strict=True)
         ]
     )
 
 
 def _decorrelated(fit: Fit, uncertainty: Uncertainty, rows: NewRows, tests: Array, slopes: Array) -> Array:
-    binding, names = rows.bound.binding, fit.problem.model.output_names
+    binding = rows.bound.binding
+    names = fit.problem.model.output_names
     outputs, places = np.divmod(rows.bound.scored, len(binding.rows))
     for response, noise in zip(fit.problem.responses, uncertainty.likelihood.noises, strict=True):
-        if noise.serial and response.along and (own := outputs == names.index(response.output)).any():
-            serial = Serial(tests[own], positions(binding, response.along)[places[own]])
+        if (
+            noise.serial
+            and response.along
+            and (is_of_output := outputs == names.index(response.output)).any()
+        ):
+            serial = Serial(tests[is_of_output], positions(binding, response.along)[places[is_of_output]])
             if not (serial.distances > 0).all():
                 raise InputError(
                     f"{binding.data.name}: {response.along} repeats or is empty within one test. Correct it."
                 )
-            slopes[:, own] = serial.whiten(
-                slopes[:, own], noise.correlation ** (serial.spacing / noise.serial.spacing)
+            slopes[:, is_of_output] = serial.whiten(
+                slopes[:, is_of_output], noise.correlation ** (serial.spacing / noise.serial.spacing)
             )
     return slopes
 

@@ -77,15 +77,17 @@ def sweep(
         least=least,
     )
     table, axes = _grid(grid, cases)
-    for name, each in subject.space.parameters.items() if isinstance(subject, Predictor) else ():
-        if each.per_group and str(each.per_group) not in table:
+    for name, parameter in subject.space.parameters.items() if isinstance(subject, Predictor) else ():
+        if parameter.per_group and str(parameter.per_group) not in table:
             raise InputError(
-                f'"{name}" has a value for each {each.per_group}, so there is no one curve to sweep. Make it '
+                f'"{name}" has a value for each {parameter.per_group}, so there is no one curve to sweep. '
+                "Make it "
                 "random, to sweep its centre, or predict a table that names the groups."
             )
     run = _Subject(subject, table, columns or {}, values)
-    binding, evaluation, notices, found = run.evaluate(table)
-    model, predicted = binding.model, found.pop("predicted")
+    binding, evaluation, notices, further = run.evaluate(table)
+    model = binding.model
+    predicted = further.pop("predicted")
     with np.errstate(all="ignore"):
         parts = model.parts(
             evaluation.inputs, {name: value[None] for name, value in evaluation.values.items()}
@@ -111,7 +113,7 @@ def sweep(
                 * model.output_factors.get(model.output_names[0], 1)
                 for name, part in parts.items()
             },
-            **found,
+            **further,
         },
         "least_over": least,
         "least": lows,
@@ -129,7 +131,7 @@ def check_sweep(model: Model, grid: object, **options: Any) -> int:
             one_of(
                 "input",
                 name,
-                [*model.inputs, *(each for source in sources.values() for each in source.needs())],
+                [*model.inputs, *(needed for source in sources.values() for needed in source.needs())],
             )
         if options.get("least") is not None:
             one_of("input for least,", options["least"], axes)
@@ -158,9 +160,11 @@ class _Subject:
             outcome = evaluate_once(self._subject, table, self._values, columns=self._columns)
             return outcome.binding, outcome.evaluation, outcome.notices, _first_as_predicted(outcome.outputs)
         fit = self._subject
-        binding, bands = fit.bind(table, self._columns), fit.predict(table, self._columns)
-        rows, first = NewRows.of(fit.space, fit.x, binding, fit.group), next(iter(bands.values()))
-        outputs = {name: each.predicted for name, each in bands.items()}
+        binding = fit.bind(table, self._columns)
+        bands = fit.predict(table, self._columns)
+        rows = NewRows.of(fit.space, fit.x, binding, fit.group)
+        first = next(iter(bands.values()))
+        outputs = {name: band.predicted for name, band in bands.items()}
         evaluation = rows.bound.evaluation(rows.x, np.concatenate(list(outputs.values())))[1]
         ends = {"confidence_low": first.confidence[:, 0], "confidence_high": first.confidence[:, 1]}
         return binding, evaluation, first.warnings, _first_as_predicted(outputs) | ends
@@ -195,10 +199,11 @@ def _points(name: str, entry: Any) -> Array:
         listed = list(entry) if isinstance(entry, list | tuple | range | np.ndarray) else [entry]
         if not listed:
             raise InputError(f"{name} has no values. List one or more.")
-        return np.array([number(name, each) for each in listed])
+        return np.array([number(name, entry) for entry in listed])
     spec = table_of(name, entry, ("min", "max", "points", "scale"))
     with located(name):
-        low, high = number("min", spec.get("min")), number("max", spec.get("max"))
+        low = number("min", spec.get("min"))
+        high = number("max", spec.get("max"))
         log = one_of("scale", spec.get("scale", "linear"), ("linear", "log")) == "log"
         count = whole("points", spec.get("points", 25), 2)
         if not (0 if log else -math.inf) < low < high < math.inf or count > limits.SWEEP_POINTS:
@@ -209,7 +214,8 @@ def _points(name: str, entry: Any) -> Array:
 
 
 def _axis(name: str, table: Dataset, model: Declaration, varied: bool, gridded: bool) -> Json:
-    column, unit = model.columns.get(name), table.unit(name)
+    column = model.columns.get(name)
+    unit = table.unit(name)
     log = bool(column and column.log and table.numbers(name).min() > 0)
     return {
         "unit": ((column and column.unit) or "") if unit is None else unit,
@@ -240,13 +246,14 @@ def _least(run: _Subject, table: Dataset, predicted: Array, over: str, varied: l
         zoomed = Dataset(repeated | {table.header(over): points.ravel()}, name=table.name)
         heights = run.evaluate(zoomed)[3]["predicted"].reshape(points.shape)
     best = np.nan_to_num(heights, nan=np.inf).argmin(axis=1)
-    found, lowest = points[every, best], heights[every, best]
+    least_at = points[every, best]
+    lowest = heights[every, best]
     return [
         {
-            **{name: table.numbers(name)[firsts[each]] for name in others},
-            over: found[each] if np.isfinite(lowest[each]) else None,
-            "predicted": lowest[each],
-            "at_edge": bool(np.isclose(found[each], along[[0, -1]], rtol=1e-9, atol=0).any()),
+            **{name: table.numbers(name)[firsts[case]] for name in others},
+            over: least_at[case] if np.isfinite(lowest[case]) else None,
+            "predicted": lowest[case],
+            "at_edge": bool(np.isclose(least_at[case], along[[0, -1]], rtol=1e-9, atol=0).any()),
         }
-        for each in np.argsort(firsts)
+        for case in np.argsort(firsts)
     ]

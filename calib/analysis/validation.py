@@ -93,7 +93,8 @@ def cross_validate(
     Returns:
         The ``Validation``, with the held-out errors and predictions.
     """
-    settings, plan = Settings(driver, seed, budget, options or {}), Plan(folds, holdout, by)
+    settings = Settings(driver, seed, budget, options or {})
+    plan = Plan(folds, holdout, by)
     split = plan.split(expect(Problem, problem), seed)
     refuse_leaks(problem, split)
     with running(jobs=jobs):
@@ -122,20 +123,27 @@ def fold_jobs(problem: Problem, settings: Settings, split: Split) -> dict[str, J
 def run_folds(split: Split, jobs: Mapping[str, Mapping[str, Job]]) -> dict[str, dict[str, Any]]:
     """For each variant and each of its folds, the answer or the failure."""
     runner = Runner(
-        "folds", {repr((name, fold)): job for name, own in jobs.items() for fold, job in own.items()}
+        "folds",
+        {repr((name, fold)): job for name, fold_jobs in jobs.items() for fold, job in fold_jobs.items()},
     )
     with filed_under(*split.scope):
         runner.run()
     outcomes = runner.answers | runner.failures
-    return {name: {fold: outcomes[repr((name, fold))] for fold in own} for name, own in jobs.items()}
+    return {
+        name: {fold: outcomes[repr((name, fold))] for fold in fold_jobs} for name, fold_jobs in jobs.items()
+    }
 
 
 def held_out(whole: Problem, held: Array, fit: Fit) -> FoldAnswer:
     """A fit's predictions for the readings of the whole problem that were kept from it."""
-    unseen, solution, space = whole.take(held), fit.solution, fit.problem.space
-    x, likelihood = solution.x[space.reported], solution.likelihood(fit.problem)
+    unseen = whole.take(held)
+    solution = fit.solution
+    space = fit.problem.space
+    x = solution.x[space.reported]
+    likelihood = solution.likelihood(fit.problem)
     rows = NewRows.of(space.exact, x, unseen.binding, whole.group, unseen.bound.scored)
-    evaluator, undetermined = Evaluator(rows.bound), 0
+    evaluator = Evaluator(rows.bound)
+    undetermined = 0
     with computing():
         predicted = evaluator.predict(rows.x[None])[0]
         failed = ~np.isfinite(unseen.likelihood.across(Noise.standardised, predicted))
@@ -157,8 +165,8 @@ def held_out(whole: Problem, held: Array, fit: Fit) -> FoldAnswer:
                 information = information.of_shared(space.reported) if space.inputs else information
                 undetermined = int(rows.loadings(information, slopes).undetermined.sum())
     values = {
-        name: float(own[0])
-        for name, own in space.named(solution.x[None]).items()
+        name: float(batch[0])
+        for name, batch in space.named(solution.x[None]).items()
         if name in space.parameters or not space.parameter(name).random
     }
     values |= {
@@ -169,9 +177,11 @@ def held_out(whole: Problem, held: Array, fit: Fit) -> FoldAnswer:
 
 def validation_of(problem: Problem, judge: Problem, split: Split, answers: Mapping[str, Any]) -> Validation:
     """``judge`` has the same readings, and its sigmas and weights weigh the score."""
-    predicted, folds = np.full(len(problem.readings), np.nan), []
+    predicted = np.full(len(problem.readings), np.nan)
+    folds = []
     for name, held in split.folds.items():
-        answer, readings = answers[name], held[problem.rows.searchsorted(problem.reading_rows)]
+        answer = answers[name]
+        readings = held[problem.rows.searchsorted(problem.reading_rows)]
         fold = {"name": name, "n": int(readings.sum())}
         if isinstance(answer, Failure):
             unknown = dict.fromkeys(("rmse", "mae", "r2", "score", "values"))
@@ -206,32 +216,35 @@ def validation_of(problem: Problem, judge: Problem, split: Split, answers: Mappi
 
 
 def _scores(problem: Problem, judge: Problem, predicted: Array, readings: Array) -> dict[str, Json]:
-    by_output, judges = {}, {noise.output: noise for noise in judge.likelihood.noises}
+    by_output = {}
+    judges = {noise.output: noise for noise in judge.likelihood.noises}
     for noise, place in zip(problem.likelihood.noises, problem.places, strict=True):
         if (rows := readings[place]).any():
-            held, own = noise.take(rows), predicted[place][rows]
+            held = noise.take(rows)
+            expected = predicted[place][rows]
             judging = (judges[noise.output] if len(judges) > 1 else judge.likelihood.noises[0]).take(rows)
-            squares = (held.misfits(own) / judging.scales) ** 2
+            squares = (held.misfits(expected) / judging.scales) ** 2
             score = math.sqrt(np.average(squares, weights=judging.weights))
-            by_output[noise.output] = {**scores(held, own), "n": len(held), "score": score}
+            by_output[noise.output] = {**scores(held, expected), "n": len(held), "score": score}
             if judging.weights is not None:
                 by_output[noise.output]["weight"] = float(judging.weights.sum())
     return by_output
 
 
 def _together(problem: Problem, by_output: Mapping[str, Json]) -> Json:
-    found = list(by_output.values())
-    weights: list[float] = [output.get("weight") or output["n"] for output in found]
+    outputs = list(by_output.values())
+    weights: list[float] = [output.get("weight") or output["n"] for output in outputs]
     score = math.prod(
-        output["score"] ** (own / sum(weights)) for output, own in zip(found, weights, strict=True)
+        output["score"] ** (weight / sum(weights)) for output, weight in zip(outputs, weights, strict=True)
     )
-    lone = pooled(found if len(problem.responses) == 1 else [])
+    lone = pooled(outputs if len(problem.responses) == 1 else [])
     figures = {key: value for key, value in lone.items() if key not in ("residual", "output", "points")}
     return {**figures, "score": score, "outputs": by_output}
 
 
 def _drawn(problem: Problem, response: Response, predicted: Array, labels: Array | None) -> Json:
-    scored, output = np.flatnonzero(np.isfinite(predicted)), problem.model.columns[response.output]
+    scored = np.flatnonzero(np.isfinite(predicted))
+    output = problem.model.columns[response.output]
     shown = scored[thinned(response.noise.misfits(predicted)[scored])]
     return {
         "residual": response.noise.residual.name,

@@ -99,7 +99,9 @@ class Assessment:
 
     def drawing(self, problem: Problem, predicted: Array) -> Drawing:
         """For the fitted problem, or for another whose readings this fit has ``predicted``."""
-        slopes, loadings, information = self.solution.slopes, None, self.predictor.precision.information
+        slopes = self.solution.slopes
+        loadings = None
+        information = self.predictor.precision.information
         if problem is self.problem and information and slopes is not None:
             free = len(problem.space.free)
             loadings = information.loadings(slopes[:free], problem.bound.structure.index[:free])
@@ -119,7 +121,8 @@ class Assessment:
         """The entry without its bulky parts."""
         problem, solution, estimates, data = self.problem, self.solution, self.estimates, self.problem.data
         shared = np.flatnonzero(~problem.space.own)[:_MOST_CORRELATED]
-        names, matrix = [problem.space.names[entry] for entry in shared], self.correlations(shared)
+        names = [problem.space.names[entry] for entry in shared]
+        matrix = self.correlations(shared)
         outline = {
             "status": solution.status,
             "evaluations": solution.evaluations,
@@ -138,7 +141,7 @@ class Assessment:
             "parameters": estimates.parameters,
             "derived": {}
             if self._endless
-            else {name: each.as_derived() for name, each in estimates.derived.items()},
+            else {name: estimate.as_derived() for name, estimate in estimates.derived.items()},
             "findings": problem.model.findings(self._evaluation[1]),
             "confounded": [
                 {"parameters": together, "combinations": count} for together, count in estimates.sets
@@ -156,7 +159,7 @@ class Assessment:
     @property
     def _endless(self) -> bool:
         reviews = type(self.problem.model).review is not Declaration.review
-        return reviews and any(each.code == "no-finite-optimum" for each in self._review)
+        return reviews and any(notice.code == "no-finite-optimum" for notice in self._review)
 
     @cached_property
     def _linearised(self) -> Uncertainty | None:

@@ -179,7 +179,7 @@ def predictions_of(problem: Problem, bands: Mapping[str, Bands]) -> Any:
         notice for response in problem.responses for notice in bands[response.output].warnings
     )
     warn((notice for notice in notices if notice.code not in _SAID_ELSEWHERE), depth=2)
-    return as_declared(problem.model, {name: own.predicted for name, own in bands.items()})
+    return as_declared(problem.model, {name: band.predicted for name, band in bands.items()})
 
 
 def save_entry(entry: FitRecord, problem: Problem, path: str | PathLike[str]) -> None:

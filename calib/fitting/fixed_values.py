@@ -59,7 +59,8 @@ def _with_freed(local: Linearised, fixed: list[str], meter: Meter) -> Linearised
     )
     meter.used += probe.used
 
-    slopes, errors = np.zeros((wider.modelled, len(local.predicted))), np.full(wider.modelled, _ROUGHNESS)
+    slopes = np.zeros((wider.modelled, len(local.predicted)))
+    errors = np.full(wider.modelled, _ROUGHNESS)
     kept = np.setdiff1d(np.arange(wider.modelled), added)
     slopes[kept] = local.slopes
     errors[kept] = np.zeros(space.modelled) if local.errors is None else local.errors

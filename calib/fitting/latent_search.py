@@ -33,7 +33,8 @@ def minimise_with_latents(
     It sets out with all groups alike. Their differences may throw that fit too far to come back from, so if
     it does not settle, it sets out again with every group on its own.
     """
-    effects, ends = objective.likelihood.effects, []
+    effects = objective.likelihood.effects
+    ends = []
     for apart in (False, True) if effects else (False,):
         if (x := _without_latents(objective, driver, rng, apart)) is None:
             break
@@ -73,8 +74,12 @@ def _without_latents(
     """The objective's vector at the best fit with exact inputs and all groups alike, or else ``apart``."""
     space = objective.box
     plain = {
-        name: replace(own, random=False, per_group=own.per_group or (apart and not own.fixed and own.random))
-        for name, own in objective.problem.parameters.items()
+        name: replace(
+            parameter,
+            random=False,
+            per_group=parameter.per_group or (apart and not parameter.fixed and parameter.random),
+        )
+        for name, parameter in objective.problem.parameters.items()
     }
     problem = objective.problem.with_exact_inputs().with_parameters(plain)
     simpler = ProblemObjective(problem, first_likelihood(problem), objective.meter)

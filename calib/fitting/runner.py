@@ -1,5 +1,4 @@
-"""Fitting many problems: variants, specimens or folds. Each fails alone, and Ctrl-C loses none that is
-done."""
+"""Fitting many variants, specimens or folds. Each fails alone, and Ctrl-C loses none that is done."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -61,7 +60,9 @@ class Runner:
 
     @property
     def failures(self) -> dict[str, Failure]:
-        return {name: own for name in self._jobs if isinstance(own := self._outcomes.get(name), Failure)}
+        return {
+            name: outcome for name in self._jobs if isinstance(outcome := self._outcomes.get(name), Failure)
+        }
 
     def fits(self) -> dict[str, Fit]:
         jobs = self._jobs

@@ -33,7 +33,7 @@ def laplace_score(objective: ProblemObjective, local: Linearised) -> Score:
     slopes[:, random] = objective.evaluator.slopes(x, predicted, random)
     jacobians = local.likelihood.at(predicted).information_jacobian(x, predicted, slopes)
     above, below = np.split(
-        np.array([basis.dot(information.loadings(own[random], index)) for own in jacobians]), 2
+        np.array([basis.dot(information.loadings(shifted[random], index)) for shifted in jacobians]), 2
     )
     widths = (ends[0] - ends[1]).sum(axis=0)[structure.index[: len(moves)]]
     terms = np.zeros(local.jacobian.shape)

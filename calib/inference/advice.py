@@ -42,10 +42,8 @@ def _fixing_line(problem: Problem, name: str, value: float) -> str:
 
 def parameter_line(problem: Problem, name: str, **changes: Any) -> str:
     """A parameter's line under [parameters], with these keys added."""
-    settings, default = (
-        problem.parameters[name].to_dict(),
-        problem.model.parameters.get(name, Parameter()).to_dict(),
-    )
+    settings = problem.parameters[name].to_dict()
+    default = problem.model.parameters.get(name, Parameter()).to_dict()
     kept = {
         key: value
         for key, value in settings.items()
@@ -58,7 +56,8 @@ def prior_line(problem: Problem, name: str, x: Array) -> str:
     """A wide prior for the user to correct. It is about the start, unless the fit ``x`` is far from that."""
     space = problem.space
     entry = space.names.index(name) if name in space.names else space.place(name).start
-    centre, fitted = problem.parameters[name].start, float(x[entry])
+    centre = problem.parameters[name].start
+    fitted = float(x[entry])
     if space.log[entry]:
         if abs(fitted - space.start[entry]) > 2 * math.log(2):
             centre = _rounded(math.exp(fitted), 3)
@@ -67,7 +66,8 @@ def prior_line(problem: Problem, name: str, x: Array) -> str:
     # A start near 0 says nothing of the size of a value that may have either sign.
     size = float(max(space.typical[entry], min(-low, high) / 5 if math.isfinite(high - low) else 0))
     if abs(fitted - centre) > size:
-        centre, size = _rounded(fitted, 3), max(size, abs(fitted))
+        centre = _rounded(fitted, 3)
+        size = max(size, abs(fitted))
     return parameter_line(problem, name, prior={"mean": centre, "sd": _rounded(size / 2, 2)})
 
 

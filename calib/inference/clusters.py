@@ -16,8 +16,7 @@ from calib.inference.information import Loadings
 _ALONE = 1e-8
 # With latent values the Jacobian follows the noise a little, and a sliver of a column may be nothing else.
 _SLIVER = 0.1
-# The level of the test, by the number of groups. The fewer they are, the more a false alarm widens an
-# interval.
+# The level of the test, by the number of groups. With few, a false alarm widens an interval greatly.
 _LEVELS = {2: 0.01, 3: 0.06, 4: 0.08}
 _LEVEL = 0.1
 
@@ -59,11 +58,11 @@ class Clusters:
         for position in np.flatnonzero(~quantities.own.any(axis=1)):
             loading = quantities.shared[position]
             along = loading @ axes
-            own = (along**2 * shares * self._stretch**2).sum(axis=1)
+            within = (along**2 * shares * self._stretch**2).sum(axis=1)
             spill = np.einsum("grk,gk->gr", axes, along * shares * self._stretch)
             spilt = (spill**2).sum(axis=1)
-            square = own @ own - 2 * own @ spilt + ((spill.T @ spill) ** 2).sum()
-            expected = (own - spilt).sum() + ((self._modelled @ loading) ** 2).sum()
+            square = within @ within - 2 * within @ spilt + ((spill.T @ spill) ** 2).sum()
+            expected = (within - spilt).sum() + ((self._modelled @ loading) ** 2).sum()
             if square > 1e-12 * (loading @ loading) ** 2:
                 dofs[position] = np.clip(expected**2 / square, 1, len(self.residuals))
         return dofs
@@ -99,7 +98,8 @@ class Clusters:
         if not len(along):
             return None
         directions, cosines, _ = np.linalg.svd(overlap, full_matrices=False)
-        inside, is_new = directions.T @ along, 1 - cosines**2 > (_SLIVER if self.has_latents else 1e-9)
+        inside = directions.T @ along
+        is_new = 1 - cosines**2 > (_SLIVER if self.has_latents else 1e-9)
         explained = along @ along - inside @ inside + np.sum(inside[is_new] ** 2 / (1 - cosines[is_new] ** 2))
         added = len(along) - int(np.sum(~is_new))
         dof = len(self.residuals) - round(self.basis.variance.sum()) - added

@@ -70,7 +70,10 @@ class Covariance:
     def entries(self) -> Errors:
         """On the search scale."""
         entries = self.information.entries
-        dofs = [own.dofs_of(entries) if own.entry_dofs is None else own.entry_dofs for own in self.sandwiches]
+        dofs = [
+            sandwich.dofs_of(entries) if sandwich.entry_dofs is None else sandwich.entry_dofs
+            for sandwich in self.sandwiches
+        ]
         return self._widest(entries, dofs)
 
     def errors(self, quantities: Loadings) -> Errors:
@@ -96,7 +99,8 @@ class Covariance:
 
         Given ``dof``, an account that has fewer is widened by as much as its intervals are.
         """
-        matrix, own = np.zeros((0, 0)), 0.0
+        matrix = np.zeros((0, 0))
+        own = 0.0
         for sandwich in self.sandwiches:
             factor = 1.0 if dof is None else t_quantile(sandwich.dof) / t_quantile(dof)
             other = factor**2 * sandwich.root @ sandwich.root.T
@@ -130,6 +134,7 @@ def matrix_power(matrix: Array, power: float) -> Array:
 
 def _greater(first: Array, second: Array) -> Array:
     """The greater of two covariances along each of the axes on which both are diagonal."""
-    root, whitener = matrix_power(first, 0.5), matrix_power(first, -0.5)
+    root = matrix_power(first, 0.5)
+    whitener = matrix_power(first, -0.5)
     ratios, axes = np.linalg.eigh(whitener @ second @ whitener)
     return np.asarray(root @ (axes * np.maximum(ratios, 1)) @ axes.T @ root)

@@ -82,7 +82,8 @@ class Series:
 
     def correlation_score(self, cosines: Cosines) -> float:
         """The first test: the largest z score of neighbours' correlation, among rows and among their sums."""
-        values, best = self.residuals[cosines.order], -math.inf
+        values = self.residuals[cosines.order]
+        best = -math.inf
         fitted = len(values) - self.spare
         while True:
             correlation = values[1:] @ values[:-1] / (values @ values or 1)
@@ -117,7 +118,8 @@ class Average:
     @classmethod
     def of(cls, profiles: Profiles, columns: Array, spare: float) -> "Average":
         """By the Cholesky factor of [X r]ᵀ V⁻¹ [X r], whose diagonal gives ln det XᵀV⁻¹X and the RSS."""
-        size, bins = columns.shape[1], profiles.bins
+        size = columns.shape[1]
+        bins = profiles.bins
         variances = np.vstack([profiles.variances, np.ones(len(bins.counts))])
         products = ((1 / variances) @ bins.products(columns)).reshape(-1, size, size)
         diagonals = np.linalg.cholesky(products * (1 + 1e-11 * np.eye(size))).diagonal(axis1=1, axis2=2)
@@ -172,8 +174,7 @@ class Growth(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Dependence:
-    """What was found in a ``series``. The correlation is that of the residuals over the ``scatter``'s
-    best."""
+    """What a ``series`` shows. The correlation is that of the residuals over the best ``scatter``."""
 
     series: Series
     correlation: Correlation | None
@@ -202,7 +203,8 @@ class Dependence:
         )
 
     def _with_correlation(self, names: list[str]) -> "Dependence":
-        series, best = self.series, None
+        series = self.series
+        best = None
         for name in names:
             cosines = series.orders[name]
             columns = cosines.transform(series.columns)
@@ -277,9 +279,12 @@ class Dependence:
 
     def new_reading(self) -> tuple[float, Growth, float]:
         """The scatter of one more reading: its size where the prediction is 0, its growth, and its dof."""
-        log_variance, disagreement, growth = 0.0, 0.0, Growth()
+        log_variance = 0.0
+        disagreement = 0.0
+        growth = Growth()
         if scatter := self.scatter:
-            logs, bins = np.log(scatter.variances), scatter.profiles.bins
+            logs = np.log(scatter.variances)
+            bins = scatter.profiles.bins
             if len(scatter.profiles.prior) > 1:
                 floor = math.exp(scatter.weights @ np.log(FLOORS[scatter.candidates]))
                 top = float(np.abs(self.series.predicted).max())
@@ -297,10 +302,11 @@ class Dependence:
 
 
 def mean_covariance(patterns: list[tuple[Average, Array]]) -> Array:
-    """The mean in logarithms. A second pattern adds how far its mean lies from its best, which the first
-    has."""
+    """The mean in logarithms. The first pattern holds the second's best, so that adds only the rest."""
     logs = [(average.weights, _of_eigenvalues(np.log, covariances)) for average, covariances in patterns]
-    total = sum(np.tensordot(weights, own, 1) for weights, own in logs) - sum(own[0] for _, own in logs[1:])
+    total = sum(np.tensordot(weights, matrices, 1) for weights, matrices in logs) - sum(
+        matrices[0] for _, matrices in logs[1:]
+    )
     return _of_eigenvalues(np.exp, np.asarray(total))
 
 

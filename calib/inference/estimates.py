@@ -91,7 +91,8 @@ class Estimates:
         space = self.problem.space
         tied = self._propagated(dict) if space.ties else {}
         for name, values in space.named(self.solution.x[None]).items():
-            parameter, value = space.parameter(name), float(values[0])
+            parameter = space.parameter(name)
+            value = float(values[0])
             if name in self._entries:
                 yield name, self._fitted(name, value, parameter)
             elif parameter.tie is None:
@@ -105,11 +106,14 @@ class Estimates:
                 yield from self._spreads(name, parameter)
 
     def _fitted(self, name: str, value: float, parameter: Parameter) -> Estimate:
-        uncertainty, entry, is_log = self.uncertainty, self._entries[name], parameter.scale == "log"
+        uncertainty = self.uncertainty
+        entry = self._entries[name]
+        is_log = parameter.scale == "log"
         estimate = Estimate(value)
         if uncertainty:
             estimate = _with_error(value, uncertainty.entries, entry, value if is_log else 1, is_log)
-        interval, further = estimate.interval, dict(estimate.further)
+        interval = estimate.interval
+        further = dict(estimate.further)
         if interval:
             interval = max(interval[0], parameter.min), min(interval[1], parameter.max)
         if interval and uncertainty and uncertainty.likelihood.priors:
@@ -144,7 +148,8 @@ class Estimates:
         interval: Interval | None,
         further: dict[str, Any],
     ) -> tuple[Verdict, str]:
-        entry, parameter = self._entries[name], self.problem.space.parameter(name)
+        entry = self._entries[name]
+        parameter = self.problem.space.parameter(name)
         if self.uncertainty and self.uncertainty.information.inert[entry]:
             return "inert", _EXPLANATIONS["inert"]
         if self.uncertainty and self.uncertainty.information.entries.undetermined[entry]:
@@ -174,7 +179,9 @@ class Estimates:
             yield key, self._correlation(other, name, values[key])
 
     def _sd(self, name: str, parameter: Parameter, value: float) -> Estimate:
-        uncertainty, centre, is_log = self.uncertainty, self.parameters[name], parameter.scale == "log"
+        uncertainty = self.uncertainty
+        centre = self.parameters[name]
+        is_log = parameter.scale == "log"
         estimate = Estimate(
             value,
             unit="" if is_log else parameter.unit,
@@ -214,7 +221,9 @@ class Estimates:
 
     def _propagated(self, of: Callable[[Arrays], Arrays]) -> dict[str, Estimate]:
         """Quantities of the parameters, with their errors by the delta method."""
-        space, x, uncertainty = self.problem.space, self.solution.x, self.uncertainty
+        space = self.problem.space
+        x = self.solution.x
+        uncertainty = self.uncertainty
         if not uncertainty or not len(x) or not uncertainty.at_optimum:
             return {name: Estimate(float(values[0])) for name, values in space.named(x[None], of).items()}
         # One-sided near a bound, and of second order either way. A quantity has one entry of each parameter.
@@ -243,7 +252,8 @@ class Estimates:
 
 def _with_error(value: float, errors: Errors, position: int, factor: float, is_log: bool) -> Estimate:
     """``factor`` brings the errors to the value's unit. On a log scale the interval is a ratio."""
-    stderr, reach = float(errors.stderr[position] * factor), float(errors.reach[position] * factor)
+    stderr = float(errors.stderr[position] * factor)
+    reach = float(errors.reach[position] * factor)
     if not math.isfinite(stderr):
         return Estimate(value)
     interval = value - reach, value + reach
@@ -274,5 +284,6 @@ def _sides(space: Space, solution: Solution, uncertainty: Uncertainty | None) ->
     near: Array = 1e-3 * solution.steps
     if uncertainty and uncertainty.has_noise:
         near = np.fmin(near, 0.01 * uncertainty.information.entries.error)
-    low, high = solution.x - space.lower <= near, space.upper - solution.x <= near
+    low = solution.x - space.lower <= near
+    high = space.upper - solution.x <= near
     return {space.names[entry]: "lower" if low[entry] else "upper" for entry in np.flatnonzero(low | high)}

@@ -97,7 +97,8 @@ def quality_notices(problem: Problem, solution: Solution) -> Iterator[Notice]:
 
 
 def verdict_notices(estimates: Estimates) -> Iterator[Notice]:
-    space, parameters = estimates.problem.space, estimates.parameters
+    space = estimates.problem.space
+    parameters = estimates.parameters
     for names, combinations in estimates.sets[:_MOST_SETS]:
         yield Notice(
             "confounded",
@@ -160,7 +161,8 @@ def correlation_remarks(names: list[str], matrix: Array) -> Iterator[str]:
 
 def conditioning_notices(estimates: Estimates, uncertainty: Uncertainty) -> Iterator[Notice]:
     problem, information = estimates.problem, uncertainty.information
-    space, inflated = problem.space, information.entries.error * information.lengths > 1e5
+    space = problem.space
+    inflated = information.entries.error * information.lengths > 1e5
     if loose := [
         name
         for name in (space.names[entry] for entry in np.flatnonzero(inflated & ~space.latent))
@@ -191,7 +193,9 @@ def conditioning_notices(estimates: Estimates, uncertainty: Uncertainty) -> Iter
 def optimum_notices(solution: Solution, uncertainty: Uncertainty) -> Iterator[Notice]:
     if solution.rivals is None or solution.rival_costs is None:
         return
-    space, fitted, quantile = uncertainty.problem.space, uncertainty.fitted, t_quantile(uncertainty.dof)
+    space = uncertainty.problem.space
+    fitted = uncertainty.fitted
+    quantile = t_quantile(uncertainty.dof)
     noise = max(uncertainty.dispersion, 1e-9 * fitted.level)
     as_good = solution.rival_costs <= solution.cost + (quantile * noise) ** 2
     # An undetermined parameter, whose error is NaN, may differ freely.

@@ -34,7 +34,8 @@ def scores_of(scale: Residual, predicted: Array, observed: Array) -> Json:
     with np.errstate(all="ignore"):
         residuals = scale(predicted, observed)
         baseline = scale(np.full(len(observed), scale.centre(observed)), observed)
-        squares, total = float(residuals @ residuals), float(baseline @ baseline)
+        squares = float(residuals @ residuals)
+        total = float(baseline @ baseline)
         varies = total > 0 and observed.min() < observed.max()
         return {
             "rmse": math.sqrt(squares / len(observed)),

@@ -103,21 +103,26 @@ class Information:
         lengths = np.sqrt(structure.collect((jacobian * jacobian)[None])[0])
         inert = ~(lengths > 0)
         lengths = np.where(inert, np.clip(yardstick, 1e-120, 1e120), lengths)
-        own = _Eliminated(
+        eliminated = _Eliminated(
             structure, jacobian / lengths[structure.index], errors, blocked and structure.grouped
         )
-        matrix = np.asarray(np.linalg.qr(own.left, mode="r")) if len(own.left) > 500 else own.left
-        _, found, axes = np.linalg.svd(matrix, full_matrices=len(matrix) < matrix.shape[1])
+        matrix = (
+            np.asarray(np.linalg.qr(eliminated.left, mode="r"))
+            if len(eliminated.left) > 500
+            else eliminated.left
+        )
+        _, leading, axes = np.linalg.svd(matrix, full_matrices=len(matrix) < matrix.shape[1])
         singular = np.zeros(len(axes))
-        singular[: len(found)] = found
-        directions = own.following @ axes.T
+        singular[: len(leading)] = leading
+        directions = eliminated.following @ axes.T
         cuts = np.maximum(CUT * np.linalg.norm(directions, axis=0), 3 * np.sqrt(errors**2 @ directions**2))
         kept = singular > cuts
         scaled = directions / lengths[:, None] / np.where(kept, singular, cuts)
-        logs = np.log(singular[kept]).sum() + own.logs + np.log(lengths[~inert]).sum()
-        own_root, own_null = own.root / lengths[:, None], own.null / lengths[:, None]
+        logs = np.log(singular[kept]).sum() + eliminated.logs + np.log(lengths[~inert]).sum()
+        own_root = eliminated.root / lengths[:, None]
+        own_null = eliminated.null / lengths[:, None]
         return cls(
-            scaled[:, kept], scaled[:, ~kept], lengths, inert, own_root, own_null, own.blocks, 2 * logs
+            scaled[:, kept], scaled[:, ~kept], lengths, inert, own_root, own_null, eliminated.blocks, 2 * logs
         )
 
     def scaled(self, factor: float) -> "Information":
@@ -180,7 +185,10 @@ class Information:
         for _ in range(len(members).bit_length()):
             linked = linked.astype(float) @ linked > 0
         sets = linked[np.unique(linked.argmax(axis=1))]
-        return [(members[own], int(own.sum()) - round(float(np.sum(shares[own] ** 2)))) for own in sets]
+        return [
+            (members[chosen], int(chosen.sum()) - round(float(np.sum(shares[chosen] ** 2))))
+            for chosen in sets
+        ]
 
     def entries_to_fix(self, preferred: Array) -> Array:
         """A smallest set whose fixing leaves all others determined, ``preferred`` ones where possible."""
@@ -214,9 +222,11 @@ class _Eliminated:
 
     def __init__(self, structure: Structure, jacobian: Array, errors: Array, blocked: bool) -> None:
         self.root = self.null = np.zeros((structure.size, 0))
-        self.blocks, self.logs = np.zeros(structure.size, int), 0.0
+        self.blocks = np.zeros(structure.size, int)
+        self.logs = 0.0
         if not blocked:
-            self.left, self.following = structure.condensed(jacobian), np.eye(structure.size)
+            self.left = structure.condensed(jacobian)
+            self.following = np.eye(structure.size)
             return
         code, local, own = structure.blocks
         shared, wide = structure.shared_columns(jacobian)
@@ -233,11 +243,13 @@ class _Eliminated:
         self.logs = float(np.log(singular[kept[:, 0]]).sum())
 
         basis = np.einsum("ln,nlk->nk", jacobian[local], self.root[own][code])
-        self.left, overlap = wide.T, np.zeros((len(own), len(local), len(shared)))
+        self.left = wide.T
+        overlap = np.zeros((len(own), len(local), len(shared)))
         # A second pass removes what rounding left of the first.
         for _ in range(2 if len(shared) else 0):
-            found = sums_by(code, basis[:, :, None] * self.left[:, None], len(own))
-            self.left, overlap = self.left - np.einsum("nk,nks->ns", basis, found[code]), overlap + found
+            products = sums_by(code, basis[:, :, None] * self.left[:, None], len(own))
+            self.left = self.left - np.einsum("nk,nks->ns", basis, products[code])
+            overlap = overlap + products
         self.following = np.zeros((structure.size, len(shared)))
         self.following[shared], self.following[own] = np.eye(len(shared)), -self.root[own] @ overlap
 

@@ -74,7 +74,8 @@ class Linearised:
         self, entries: Array | None = None, rows: Array | None = None, *, blocked: bool = True
     ) -> Information:
         """That of some entries and rows, as if the rest were held still or had never been read."""
-        structure, jacobian = self.problem.structure, self.jacobian
+        structure = self.problem.structure
+        jacobian = self.jacobian
         jacobian = jacobian if entries is None else jacobian * entries[structure.index]
         jacobian = jacobian if rows is None else jacobian * rows
         return Information.of(structure, jacobian, self.entry_errors, self.yardstick, blocked=blocked)

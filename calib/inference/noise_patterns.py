@@ -116,7 +116,8 @@ def spectra(runs: tuple[tuple[int, int], ...]) -> Profiles:
     frequencies = np.concatenate([np.tile(np.arange(length) / length, count) for length, count in runs])
     roughness = 4 * np.sin(np.pi * frequencies / 2) ** 2
     bins = Bins(np.round(10 * np.log(roughness + 1e-300)).astype(int))
-    roughness, longest = bins.means(roughness), runs[-1][0]
+    roughness = bins.means(roughness)
+    longest = runs[-1][0]
     span = longest if len(frequencies) == longest else _OUTLASTING * longest
     variances, prior, reaches, smooth = [], [], [], []
     for order, ratio, whites, share in _SPECTRA:

@@ -49,7 +49,8 @@ def _understated_sigmas(uncertainty: Uncertainty) -> Iterator[Notice]:
         ratio = math.sqrt(residuals @ residuals / dof)
         if not noise.family.has_likelihood:
             # The median tells the noise as well as the squares of 37 % of the rows would.
-            ratio, dof = robust_scale(residuals, round(len(residuals) - dof)), 0.37 * dof
+            ratio = robust_scale(residuals, round(len(residuals) - dof))
+            dof = 0.37 * dof
         if chdtrc(dof, dof * ratio**2) < SIGMA_LEVEL:
             of = f" of {noise.output}" if len(fitted.likelihood.noises) > 1 else ""
             rest_on = "the residuals" if uncertainty.dependences[output] else "sigma all the same"
@@ -95,7 +96,7 @@ def _influential_rows(
         else _noise_without_each(np.sum(uncertainty.residuals**2), residuals**2 / slack, spare)
     )
     shifts = leverage * np.abs(residuals / slack / noise)[:, None]
-    if all(own.family.is_normal or not own.family.is_scale_free for own in likelihood.noises):
+    if all(noise.family.is_normal or not noise.family.is_scale_free for noise in likelihood.noises):
         is_outlier = _outliers(uncertainty, residuals / np.sqrt(slack), spare)
         # A row far out along an input drags the curve to itself, and so hides its own residual.
         is_far_out = 1 - slack > max(0.5, 4 * uncertainty.information.rank / len(slack))
@@ -118,9 +119,9 @@ def _noise_without_each(squares: Array, removed: Array, spare: int) -> Array:
 
 
 def _outliers(uncertainty: Uncertainty, studentised: Array, spare: int) -> Array:
-    """A mask of the readings that lie further off than chance explains, beside those that should be like
-    them."""
-    likelihood, probability = uncertainty.likelihood, 1 - _FALSE_ALARMS / 2 / len(studentised)
+    """Which readings lie further off than chance explains, beside those that should be like them."""
+    likelihood = uncertainty.likelihood
+    probability = 1 - _FALSE_ALARMS / 2 / len(studentised)
     even = studentised / likelihood.across(lambda noise, own: noise.weigh(np.ones(len(own))), studentised)
     if all(noise.known for noise in likelihood.noises):
         limits = np.full(len(even), t_quantile(math.inf, probability))
@@ -129,8 +130,7 @@ def _outliers(uncertainty: Uncertainty, studentised: Array, spare: int) -> Array
         limits = t_quantile(spare - 1, probability) * _noise_without_each(squares, even**2, spare)
     for place, dependence in zip(likelihood.places, uncertainty.dependences, strict=True):
         if dependence and dependence.scatter:
-            # One wild reading can pass for scatter that grows, so each is held against its neighbours in
-            # size.
+            # One wild reading can pass for scatter that grows, so each is held against those of its size.
             order = place.start + np.argsort(dependence.series.sizes, kind="stable")
             window = min(_NEIGHBOURS, len(order) - 1) + 1
             sums = np.convolve(even[order] ** 2, np.ones(window), "valid")
@@ -162,7 +162,8 @@ def _influential_groups(uncertainty: Uncertainty, pulls: Array, names: list[str]
 
 
 def _moves(names: list[str], shifts: Array) -> str:
-    name, shift = names[shifts.argmax()], shifts.max()
+    name = names[shifts.argmax()]
+    shift = shifts.max()
     if shift == math.inf:
         return f"{name} is undetermined"
     return f"{name} moves by about {shift:.2g} standard errors"

@@ -1,5 +1,4 @@
-"""A fit's residuals laid out for the search for dependence, and the errors and likelihood under what it
-finds."""
+"""A fit's residuals laid out to be searched for dependence, and the errors and likelihood under it."""
 
 import math
 from dataclasses import dataclass
@@ -25,7 +24,9 @@ def dependence_of(plain: Linearised, basis: Loadings, output: int) -> Dependence
     """For one output of the unweighted fit, whose ``basis`` this is."""
     from scipy.special import chdtrc
 
-    problem, noise, place = plain.problem, plain.likelihood.noises[output], plain.likelihood.places[output]
+    problem = plain.problem
+    noise = plain.likelihood.noises[output]
+    place = plain.likelihood.places[output]
     if noise.residual.deviance or len(noise) < FEWEST_SPARE:
         return None
     design, sizes = _columns(problem, basis[place])
@@ -74,7 +75,8 @@ def _columns(problem: Problem, basis: Loadings) -> tuple[Array, Array | float]:
 
 def _keys(problem: Problem, response: Response, specimens: Array) -> dict[str, Array]:
     """The inputs that vary within a specimen, and the file's order unless it is that of the readings."""
-    binding, order = problem.binding, np.argsort(specimens, kind="stable")
+    binding = problem.binding
+    order = np.argsort(specimens, kind="stable")
     follows = specimens[order[1:]] == specimens[order[:-1]]
     keys = {}
     for name in binding.model.inputs_of(response.output):
@@ -118,8 +120,7 @@ class OutputErrors:
         return np.asarray(self._factored[0].T @ self._factored[0])
 
     def variances(self, shared: Array) -> tuple[Array, Array]:
-        """Its part in the variances of quantities with these loadings, and those parts' degrees of
-        freedom."""
+        """Its part in the variances of quantities with these loadings, and their degrees of freedom."""
         triangle, patterns = self._factored
         size = shared.shape[1]
         along = shared @ triangle[:, :size].T
@@ -136,7 +137,10 @@ def deviance_gain(plain: Linearised, basis: Loadings, found: list[Dependence | N
 
     The values move to their best under it, by generalised least squares on the linearised model.
     """
-    likelihood, products, before, after = plain.likelihood, [], 0.0, 0.0
+    likelihood = plain.likelihood
+    products = []
+    before = 0.0
+    after = 0.0
     for (noise, predicted), place, dependence in zip(
         likelihood.parts(plain.predicted), likelihood.places, found, strict=True
     ):
@@ -155,10 +159,15 @@ def deviance_gain(plain: Linearised, basis: Loadings, found: list[Dependence | N
 
     step = np.append(np.zeros(basis.shared.shape[1]), 1)
     for _ in range(5):
-        weighted = [own * count / (step @ own @ step) if is_free else own for own, count, is_free in products]
+        weighted = [
+            product * count / (step @ product @ step) if is_free else product
+            for product, count, is_free in products
+        ]
         total = np.sum(weighted, axis=0)
         step[:-1] = -np.linalg.lstsq(total[:-1, :-1], total[:-1, -1])[0]
-    after += sum(_misfit(float(step @ own @ step), count, is_free) for own, count, is_free in products)
+    after += sum(
+        _misfit(float(step @ product @ step), count, is_free) for product, count, is_free in products
+    )
     return max(before - after, 0)
 
 

@@ -30,7 +30,8 @@ class NoiseScale:
     """The logarithm of one output's typical σ, if that is free, and then its other unknowns."""
 
     def __init__(self, local: Linearised, output: int) -> None:
-        self._local, self._place = local, local.likelihood.places[output]
+        self._local = local
+        self._place = local.likelihood.places[output]
         self._noise = noise = local.likelihood.noises[output]
         self._predicted = local.predicted[self._place]
         unit = 1 / math.sqrt(4 * len(noise))

@@ -55,7 +55,8 @@ def correlation_errors(
 ) -> tuple[float, tuple[float, float]]:
     """The same for two effects' correlation, from draws of the covariances that could have given theirs."""
     joint = [spread for spread in spreads if spread.moves[first] or spread.moves[second]]
-    moves, between = np.array([s.moves[[first, second]] for s in joint]), np.array([s.between for s in joint])
+    moves = np.array([s.moves[[first, second]] for s in joint])
+    between = np.array([s.between for s in joint])
     dof = max(joint[0].dof, len(joint))
     normal = np.random.default_rng(0).normal(size=(4000, len(joint), min(dof, 200)))
     wishart = normal @ normal.swapaxes(1, 2) / normal.shape[2]

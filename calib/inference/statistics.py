@@ -23,8 +23,8 @@ def statistics_of(
     """``predicted`` is at the measured inputs, where the solution's predictions are at the true ones."""
     likelihood = _at_its_most_likely(solution.likelihood(problem), solution.predicted)
     parts = list(likelihood.parts(predicted))
-    scored = [scores(noise, own) for noise, own in parts]
-    squares = [_rss(noise, own) for noise, own in likelihood.parts(solution.predicted)]
+    scored = [scores(noise, predictions) for noise, predictions in parts]
+    squares = [_rss(noise, predictions) for noise, predictions in likelihood.parts(solution.predicted)]
     inputs = solution.x[~problem.space.reported]
     rank, spent = _rank(problem, uncertainty)
     deviance = _deviance(likelihood, solution, uncertainty)
@@ -45,12 +45,12 @@ def statistics_of(
             noise.output: {
                 "n": len(noise),
                 "rss": rss,
-                **own,
+                **output_scores,
                 "residual": noise.residual.name,
                 "loss": noise.family.loss,
                 "noise": _noise_record(noise),
             }
-            for noise, rss, own in zip(likelihood.noises, squares, scored, strict=True)
+            for noise, rss, output_scores in zip(likelihood.noises, squares, scored, strict=True)
         },
     }
     if len(parts) == 1:
@@ -70,7 +70,8 @@ def _rss(noise: Noise, predicted: Array) -> float:
 
 def _rank(problem: Problem, uncertainty: Uncertainty | None) -> tuple[int | None, float]:
     """How many combinations of parameters the data alone determine, and how many the fit has spent."""
-    latent, priors = int(problem.space.latent.sum()), problem.likelihood.blocks[-1]
+    latent = int(problem.space.latent.sum())
+    priors = problem.likelihood.blocks[-1]
     if uncertainty is None:
         return None, len(problem.space.names) - latent
     if not problem.likelihood.priors:

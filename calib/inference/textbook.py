@@ -36,9 +36,9 @@ class Textbook:
 
     @cached_property
     def noise_dofs(self) -> list[float]:
-        """The degrees of freedom of each output's noise. With a known sigma they make small tables
-        cautious."""
-        likelihood, dofs = self.local.likelihood, []
+        """The degrees of freedom of each output's noise. A known sigma keeps them, for caution."""
+        likelihood = self.local.likelihood
+        dofs = []
         for noise, dof in zip(likelihood.noises, self.spares, strict=True):
             if noise.weights is not None:
                 dof *= noise.weights.sum() / (noise.weights @ noise.weights)
@@ -111,14 +111,15 @@ class Textbook:
         ]
 
     def _for_limits(self) -> list[Array]:
-        """Under a limit, the values and the noise's sd err together. This is the Schur complement for ln
-        sd."""
-        likelihood, corrections = self.local.likelihood, []
+        """Under a limit, the values and the noise err together. This is the Schur complement for ln sd."""
+        likelihood = self.local.likelihood
+        corrections = []
         for (noise, predicted), place in zip(
             likelihood.parts(self.local.predicted), likelihood.places, strict=True
         ):
             if not (noise.family.is_scale_free or noise.known):
-                z, family = noise.standardised(predicted), noise.family
+                z = noise.standardised(predicted)
+                family = noise.family
                 informed = noise.weigh(family.information(z) * z) / (family.scale or 1)
                 coupling = (
                     informed - noise.weigh(family.working(z)) / (family.scale or 1)

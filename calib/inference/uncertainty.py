@@ -24,30 +24,32 @@ from calib.schema.fit import Allowance
 
 # A sandwich in more dimensions than this would cost more than the fit.
 _MOST_DIRECTIONS = 150
-# Up to this many entries, and numbers in their Jacobian, the groups' own errors are treated as shared ones
-# are.
+# Up to this many entries, and numbers in their Jacobian, groups' own errors are treated as shared ones.
 _FEW_ENTRIES, _FEW_NUMBERS = 60, 2_000_000
 _MOST_COLUMNS = 12
 
 
 class Uncertainty:
-    """``fitted`` is the model linearised under the search's own likelihood, and ``local`` under the
-    restricted.
+    """``fitted`` is the model linearised under the search's likelihood, and ``local`` under the restricted.
 
     Where the noise only scales the squares, the second's is ``dispersion`` times the first's.
     """
 
     def __init__(self, problem: Problem, solution: Solution, slopes: Array) -> None:
-        self.problem, self._status = problem, solution.status
-        likelihood, predicted = solution.likelihood(problem), solution.predicted
+        self.problem = problem
+        self._status = solution.status
+        likelihood = solution.likelihood(problem)
+        predicted = solution.predicted
         self.fitted = Linearised(problem, likelihood, solution.x, predicted, slopes, solution.slope_errors)
         local = self.fitted.with_spreads_free()
         information = local.information(blocked=self._is_blocked)
         # The most likely noise is too small for intervals, since the fit has used some of it up.
         spares = Textbook(local, information).spares
         noises = [
-            noise.restricted(own, spare) if likelihood.is_scale_free or not noise.family.is_normal else noise
-            for (noise, own), spare in zip(likelihood.parts(predicted), spares, strict=True)
+            noise.restricted(predictions, spare)
+            if likelihood.is_scale_free or not noise.family.is_normal
+            else noise
+            for (noise, predictions), spare in zip(likelihood.parts(predicted), spares, strict=True)
         ]
         self.has_noise = all(noise is not None for noise in noises)
         kept = tuple(old if new is None else new for new, old in zip(noises, likelihood.noises, strict=True))
@@ -55,7 +57,8 @@ class Uncertainty:
         self.dispersion = 1.0
         if likelihood.is_scale_free:
             self.dispersion = float(kept[0].sd / likelihood.noises[0].sd)
-            self.local, self.information = local, information.scaled(self.dispersion)
+            self.local = local
+            self.information = information.scaled(self.dispersion)
         else:
             self.local = local.under(restricted(local))
             self.information = self.local.information(blocked=self._is_blocked)
@@ -119,11 +122,12 @@ class Uncertainty:
 
     @cached_property
     def spreads(self) -> list[Spread]:
-        random, spreads = self.problem.space.random, []
+        random = self.problem.space.random
+        spreads = []
         for latent, told in zip(self.likelihood.effects, self.textbook.told, strict=False):
             moves = np.zeros((len(latent.names), len(random)))
             moves[:, [random.index(name) for name in latent.names]] = latent.root.T
-            spreads += [Spread.of(row, latent.levels, own) for row, own in zip(moves, told, strict=True)]
+            spreads += [Spread.of(row, latent.levels, count) for row, count in zip(moves, told, strict=True)]
         return spreads
 
     # What the residuals show
@@ -161,13 +165,14 @@ class Uncertainty:
 
     @property
     def allowed_for(self) -> list[Allowance]:
-        kinds, found = set(self.entries.kinds.tolist()), list(filter(None, self.dependences))
+        kinds = set(self.entries.kinds.tolist())
+        dependences = list(filter(None, self.dependences))
         # With a known sigma, what is found counts only where it widens an interval.
         counts = "residuals" in kinds or not any(noise.known for noise in self.likelihood.noises)
         allowed: dict[Allowance, bool] = {
             "groups": bool(self.by_groups),
-            "correlation": counts and any(dependence.correlation for dependence in found),
-            "scatter": counts and any(dependence.scatter for dependence in found),
+            "correlation": counts and any(dependence.correlation for dependence in dependences),
+            "scatter": counts and any(dependence.scatter for dependence in dependences),
         }
         return [name for name, holds in allowed.items() if holds and self.covariance.sandwiches]
 
@@ -176,8 +181,7 @@ class Uncertainty:
 
     @cached_property
     def unweighted(self) -> tuple[Linearised, Loadings]:
-        """The fit with every reading counting alike, in which sound residuals are alike too, and its
-        basis."""
+        """The fit with every reading counting alike, so that sound residuals are alike, and its basis."""
         if all(noise.weights is None for noise in self.likelihood.noises):
             return self.local, self.basis
         plain = self.local.under(self.likelihood.unweighted())
@@ -198,7 +202,8 @@ class Uncertainty:
             for output, dependence in enumerate(self.dependences)
             if dependence and self.basis.variance[self.likelihood.places[output]].sum() > 1e-9
         ]
-        size, matrix = len(textbook.root), textbook.root @ textbook.root.T
+        size = len(textbook.root)
+        matrix = textbook.root @ textbook.root.T
         own = 1.0
         for part in parts:
             matrix = matrix + (part.covariance - part.textbook)[:size, :size]
@@ -208,9 +213,12 @@ class Uncertainty:
         def dofs(quantities: Loadings) -> Array:
             """By Satterthwaite's rule, and for the groups' own values the fewest."""
             total = np.einsum("qr,qr->q", quantities.shared @ matrix, quantities.shared) + 1e-300
-            rest, inverse, fewest = 1.0, 0.0, math.inf
+            rest = 1.0
+            inverse = 0.0
+            fewest = math.inf
             for variances, dof in (part.variances(quantities.shared) for part in parts):
-                rest, inverse = rest - variances / total, inverse + (variances / total) ** 2 / dof
+                rest = rest - variances / total
+                inverse = inverse + (variances / total) ** 2 / dof
                 fewest = min(fewest, dof.min(initial=math.inf))
             inverse = inverse + np.square(rest) / textbook.dofs_of(quantities)
             return np.where(quantities.own.any(axis=1), fewest, 1 / np.maximum(inverse, 1e-300))
@@ -221,7 +229,8 @@ class Uncertainty:
 
     def _ways_to_differ(self, plain: Linearised, count: int) -> list[Array]:
         """By an offset in each output, and in every parameter too or, with few rows to each, by a factor."""
-        likelihood, free = plain.likelihood, len(self.problem.space.free)
+        likelihood = plain.likelihood
+        free = len(self.problem.space.free)
         offsets = np.zeros((likelihood.rows, len(likelihood.noises)))
         for output, place in enumerate(likelihood.places):
             offsets[place, output] = 1
@@ -243,15 +252,15 @@ class Uncertainty:
 
     @cached_property
     def _specimen_codes(self) -> Array | None:
-        """Each residual's specimen. A penalty has that of the entry it is about, if one specimen owns
-        that."""
+        """Each residual's specimen. A penalty has that of its entry, if one specimen owns that."""
         problem = self.problem
         if problem.specimens is None:
             return None
         names, codes = codes_of(problem.data.labels(problem.specimens)[problem.reading_rows])
         if len(names) < 2 or not problem.likelihood.has_penalties:
             return codes if len(names) > 1 else None
-        low, high = np.full(len(problem.space.names), len(names)), np.full(len(problem.space.names), -1)
+        low = np.full(len(problem.space.names), len(names))
+        high = np.full(len(problem.space.names), -1)
         # These do not broadcast their values, so each parameter goes on its own.
         for entries in np.broadcast_to(problem.bound.structure.index, (len(problem.space.sizes), len(codes))):
             np.minimum.at(low, entries, codes)

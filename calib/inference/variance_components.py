@@ -119,8 +119,8 @@ class _Criterion:
         noises = [NoiseScale(local, output) for output in range(len(likelihood.noises))]
         spreads = [SpreadScale(local, latent) for latent in likelihood.effects]
         coordinates = [scale.coordinates for scale in noises] + [scale.coordinates for scale in spreads]
-        ends = np.cumsum([len(own) for own in coordinates])[:-1]
-        start, low, high, unit = np.reshape([row for own in coordinates for row in own], (-1, 4)).T
+        ends = np.cumsum([len(rows) for rows in coordinates])[:-1]
+        start, low, high, unit = np.reshape([row for rows in coordinates for row in rows], (-1, 4)).T
 
         def given(values: Array) -> Likelihood:
             parts = np.split(values, ends)
@@ -133,12 +133,14 @@ class _Criterion:
         unknown = [noise for noise in likelihood.noises if noise.has_free_sd or noise.unknowns]
         if not likelihood.latents and all(noise.family.is_normal and not noise.unknowns for noise in unknown):
             for _ in range(_BALANCING_ROUNDS):
-                before, start = start, np.clip(start + self._log_ratios(given(start)), low, high)
+                before = start
+                start = np.clip(start + self._log_ratios(given(start)), low, high)
                 if np.abs(start - before).max() < 1e-8:
                     return given(start)
         if self.score.total.any():
             # A score holds only near the variances that it was found under.
-            low, high = np.maximum(low, start - _REACH), np.minimum(high, start + _REACH)
+            low = np.maximum(low, start - _REACH)
+            high = np.minimum(high, start + _REACH)
         # Variables start at 1, since SciPy takes its steps as a share of them.
         options = {"ftol": 1e-14, "gtol": tolerance, "maxiter": 60, "maxls": 12, "finite_diff_rel_step": 1e-3}
         search = minimize(
@@ -160,7 +162,8 @@ class _Criterion:
     def _log_ratios(self, likelihood: Likelihood) -> Array:
         """Where only the sizes of normal noises are unknown, each is the root mean square that is left."""
         there = self.local.under(likelihood)
-        residuals, spare = self._stepped(there)[2], np.ones(likelihood.rows)
+        residuals = self._stepped(there)[2]
+        spare = np.ones(likelihood.rows)
         if self.integrated.any():
             spare -= there.basis(there.information(self.integrated), self.integrated).variance
         variances = [

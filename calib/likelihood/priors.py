@@ -25,7 +25,8 @@ class Prior:
 def prior_residual(prior: Mapping[str, float], log: bool, x: Array) -> tuple[Array, Array | float]:
     """A residual whose square is -2 ln of the prior's density on the search scale, and its slope."""
     if "factor" in prior:
-        centre, width = math.log(prior["median"]), math.log(prior["factor"])
+        centre = math.log(prior["median"])
+        width = math.log(prior["factor"])
         if log:
             return (x - centre) / width, 1 / width
         # On the linear scale the density has a factor 1/x, which moves its peak below the median.

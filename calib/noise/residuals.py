@@ -123,11 +123,11 @@ SCALES = {scale.name: scale for scale in (Absolute(), Relative(), Log())}
 
 def residual_of(declared: Declared, output: str, wanted: "str | Residual | None" = None) -> Residual:
     """The residual that a problem asks for by name, or else the one that a model has declared."""
-    own = declared.get(output, "absolute") if isinstance(declared, Mapping) else declared
-    wanted = own if wanted is None else wanted
+    scale = declared.get(output, "absolute") if isinstance(declared, Mapping) else declared
+    wanted = scale if wanted is None else wanted
     if isinstance(wanted, Residual):
         return wanted
-    choices = SCALES | ({own.name: own} if isinstance(own, Residual) else {})
+    choices = SCALES | ({scale.name: scale} if isinstance(scale, Residual) else {})
     return choices[one_of("residual", wanted, choices)]
 
 

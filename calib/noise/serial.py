@@ -45,7 +45,8 @@ class Serial:
     def previous(self) -> Array:
         """Each reading's neighbour before it, or itself if it is the first of its test."""
         previous = np.arange(len(self.codes))
-        before, after = self.order[:-1], self.order[1:]
+        before = self.order[:-1]
+        after = self.order[1:]
         previous[after] = np.where(self.codes[before] == self.codes[after], before, after)
         return previous
 
@@ -67,17 +68,17 @@ class Serial:
         return carried, np.sqrt(np.maximum(1 - carried**2, 1e-300))
 
     def whiten(self, values: Array, correlation: Array | float) -> Array:
-        carried, own = self.links(correlation)
-        return np.asarray((values - carried * values[..., self.previous]) / own)
+        carried, fresh = self.links(correlation)
+        return np.asarray((values - carried * values[..., self.previous]) / fresh)
 
     def whiten_transposed(self, values: Array, correlation: Array | float) -> Array:
-        carried, own = self.links(correlation)
-        return np.asarray(values / own - np.bincount(self.previous, carried * values / own, len(own)))
+        carried, fresh = self.links(correlation)
+        return np.asarray(values / fresh - np.bincount(self.previous, carried * values / fresh, len(fresh)))
 
     def colour(self, values: Array, correlation: Array | float) -> Array:
         """The inverse of ``whiten``."""
-        carried, own = self.links(correlation)
-        coloured: Array = values * own
+        carried, fresh = self.links(correlation)
+        coloured: Array = values * fresh
         for reading in self.order:
             coloured[..., reading] += carried[reading] * coloured[..., self.previous[reading]]
         return coloured

@@ -41,7 +41,8 @@ class YesOrNo(Residual):
         return np.asarray(1 / np.sqrt(predicted * (1 - predicted)))
 
     def band(self, predicted: Array, reach: Array) -> tuple[Array, Array]:
-        odds, spread = logit(predicted), reach / (predicted * (1 - predicted))
+        odds = logit(predicted)
+        spread = reach / (predicted * (1 - predicted))
         return logistic(odds - spread), logistic(odds + spread)
 
     def draw(self, predicted: Array, rng: np.random.Generator) -> Array:

@@ -61,7 +61,7 @@ class Bands:
     def __repr__(self) -> str:
         columns = {name: values[:20].tolist() for name, values in self.columns().items()}
         more = [f"  and {len(self.predicted) - 20:,} more rows"] if len(self.predicted) > 20 else []
-        notes = [formatting.paragraph(each.message, "- ") for each in self.warnings]
+        notes = [formatting.paragraph(notice.message, "- ") for notice in self.warnings]
         return "\n".join(
             [formatting.table(list(columns), zip(*columns.values(), strict=True)), *more, *notes]
         )

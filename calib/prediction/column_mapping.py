@@ -34,7 +34,8 @@ class Reading:
 
     @classmethod
     def of(cls, problem: Problem) -> "Reading":
-        data, sources = problem.data, problem.binding.sources
+        data = problem.data
+        sources = problem.binding.sources
         used = {name: data.unit(name) for source in sources.values() for name in source.needs()}
         constants = [name for name, source in sources.items() if source.value is not None and name in data]
         return cls(
@@ -80,10 +81,8 @@ class Reading:
         }
         operands = {name for source in sources.values() if source.formula for name in source.needs()}
         table = table.timed_by(group if group and group in table else None)
-        table, sources = (
-            self._converted(table, operands),
-            sources | within(parse_sources(columns or {}), self.keys.get(str(group), group)),
-        )
+        table = self._converted(table, operands)
+        sources = sources | within(parse_sources(columns or {}), self.keys.get(str(group), group))
         binding = bind(model, table, sources, observed=False)
         if has_history(model) and len(binding.rows) < len(table):
             tests = codes_of(table.labels(group))[1] if group and group in table else None

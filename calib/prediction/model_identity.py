@@ -41,10 +41,8 @@ def check_witness(saved: WitnessRecord, model: Declaration, space: Space, x: Arr
     table = Dataset(
         {**saved["table"], model.output_names[0]: np.zeros(len(expected) // len(model.output_names))}
     )
-    predicted, known = (
-        BoundModel(bind(model, table, {}, observed=False), space).predict(x[None])[0][0],
-        np.isfinite(expected),
-    )
+    predicted = BoundModel(bind(model, table, {}, observed=False), space).predict(x[None])[0][0]
+    known = np.isfinite(expected)
     sizes = np.abs(expected[known])
     # A solver's last digits differ from one machine to another.
     rtol, atol = (

@@ -80,10 +80,8 @@ class NewRows:
     def slopes(self, predicted: Array, weights: Array) -> tuple[Array, Array]:
         """The predictions' derivatives and their relative errors. ``weights`` put the rows on one scale."""
         weights = np.nan_to_num(np.broadcast_to(weights, predicted.shape), nan=0, posinf=0, neginf=0)
-        evaluator, site = (
-            Evaluator(self.bound),
-            Site(self.x, predicted, weights).evened(self.bound.outputs, 1),
-        )
+        evaluator = Evaluator(self.bound)
+        site = Site(self.x, predicted, weights).evened(self.bound.outputs, 1)
         return evaluator.verified(site, evaluator.central(site))
 
     def loadings(self, information: Information, slopes: Array) -> Loadings:
@@ -99,9 +97,11 @@ class NewRows:
 
     def unseen(self, predicted: Array, slopes: Array, spreads: Sequence[Spread]) -> list[Unseen]:
         """One for each spread. Where the model fails at its reach, the slopes stand in."""
-        space, effects = self.bound.space, []
+        space = self.bound.space
+        effects = []
         for spread in spreads:
-            step, reaches = self.step(spread.moves), np.array([[-spread.reach], [spread.reach]])
+            step = self.step(spread.moves)
+            reaches = np.array([[-spread.reach], [spread.reach]])
             along = np.sum(slopes * step[self.bound.structure.index[: len(slopes)]], axis=0)
             ends = predicted + reaches * along
             if step.any():

@@ -58,11 +58,12 @@ class Precision:
     def of(cls, problem: Problem, uncertainty: Uncertainty | None) -> "Precision":
         if uncertainty is None:
             readings = {
-                own.output: NewReading(own.noise.residual, source=own.sigma_source)
-                for own in problem.responses
+                response.output: NewReading(response.noise.residual, source=response.sigma_source)
+                for response in problem.responses
             }
             return cls(None, readings)
-        covariance, between = uncertainty.covariance.without_data(), None
+        covariance = uncertainty.covariance.without_data()
+        between = None
         shares = [1.0] * len(problem.responses)
         if covariance.sandwiches and (clusters := uncertainty.by_groups):
             moves, left, spare = clusters.own_curves()
@@ -104,13 +105,14 @@ class Precision:
         """
         if loadings is None or not self.covariance:
             return np.full((2, len(predicted)), np.nan), np.full((2, len(predicted)), np.nan)
-        errors, scale = self.covariance.errors(loadings), reading.residual
+        errors = self.covariance.errors(loadings)
+        scale = reading.residual
         noise = (reading.at(predicted, sigma) / scale.slope(predicted, predicted)) ** 2
         curve = _Curve(errors.stderr**2, errors.dof)
         specimen = np.zeros(len(predicted))
         if self.between is not None:
-            own = np.sum((loadings.shared[:, : len(self.between)] @ self.between) ** 2, axis=1)
-            specimen = np.where(own + reading.within * noise > noise, own, 0)
+            between = np.sum((loadings.shared[:, : len(self.between)] @ self.between) ** 2, axis=1)
+            specimen = np.where(between + reading.within * noise > noise, between, 0)
             noise = np.where(specimen > 0, reading.within * noise, noise)
 
         def to_one_side(side: int) -> tuple[Array, Array]:
@@ -183,8 +185,11 @@ class _Curve:
 
 
 def _new_reading(uncertainty: Uncertainty, output: int, within: float) -> NewReading:
-    noise, dependence = uncertainty.likelihood.noises[output], uncertainty.dependences[output]
-    size, growth, dof = 1.0, Growth(), uncertainty.textbook.noise_dofs[output]
+    noise = uncertainty.likelihood.noises[output]
+    dependence = uncertainty.dependences[output]
+    size = 1.0
+    growth = Growth()
+    dof = uncertainty.textbook.noise_dofs[output]
     if dependence and (not noise.known or np.mean(dependence.series.residuals**2) > 1):
         size, growth, dof = dependence.new_reading()
     return NewReading(

@@ -94,7 +94,8 @@ class Predictor:
     def predict(self, data: Data, columns: Mapping[str, Any] | None = None) -> dict[str, Bands]:
         """The bands of each output."""
         rows = self.rows(self.bind(data, columns))
-        binding, evaluator = rows.bound.binding, Evaluator(rows.bound)
+        binding = rows.bound.binding
+        evaluator = Evaluator(rows.bound)
         with np.errstate(all="ignore"):
             predicted = evaluator.predict(rows.x[None])[0]
             if np.isnan(predicted).all() and evaluator.meter.cause:
@@ -114,27 +115,27 @@ class Predictor:
                 *review(*rows.bound.evaluation(rows.x, predicted)),
                 *self._cautions(rows),
             ]
-            found = {}
+            by_output = {}
             for position, output in enumerate(self.model.output_names):
-                own = slice(position * len(beyond), (position + 1) * len(beyond))
-                found[output] = self._bands(
+                place = slice(position * len(beyond), (position + 1) * len(beyond))
+                by_output[output] = self._bands(
                     output,
                     binding,
-                    predicted[own],
-                    loadings and loadings[own],
-                    [each[own] for each in unseen],
+                    predicted[place],
+                    loadings and loadings[place],
+                    [ends[place] for ends in unseen],
                     beyond,
                     notices,
                 )
-        return found
+        return by_output
 
     def weights(self, predicted: Array) -> Array:
         """How much each prediction counts on its residual scale, for all outputs laid end to end."""
         parts = zip(self.model.output_names, np.split(predicted, len(self.model.output_names)), strict=True)
         return np.concatenate(
             [
-                np.broadcast_to(self.new_reading(name).residual.information(own, own), own.shape)
-                for name, own in parts
+                np.broadcast_to(self.new_reading(name).residual.information(part, part), part.shape)
+                for name, part in parts
             ]
         )
 
@@ -153,7 +154,8 @@ class Predictor:
         return reading.sigma, [notice]
 
     def _sensitivities(self, rows: NewRows, predicted: Array) -> tuple[Loadings | None, list[Unseen]]:
-        information, known = self.precision.information, np.isfinite(predicted)
+        information = self.precision.information
+        known = np.isfinite(predicted)
         slopes = np.zeros((len(self.space.free), len(predicted)))
         if information and len(self.x) and known.any():
             part = rows if known.all() else rows.only(known, self.group)
@@ -189,7 +191,9 @@ class Predictor:
 
     def _hangs_on_inert(self, rows: NewRows, evaluator: Evaluator, predicted: Array) -> Array:
         """Beyond the data, a parameter that did nothing may begin to act, as a cap does when reached."""
-        information, space, x = self.precision.information, rows.bound.space, rows.x
+        information = self.precision.information
+        space = rows.bound.space
+        x = rows.x
         if not (information and information.inert.any()):
             return np.zeros(len(predicted), bool)
         size = np.where(space.log, 2, np.maximum(np.abs(x), space.typical))

@@ -42,7 +42,9 @@ def predictor_record(predictor: Predictor) -> PredictorRecord:
         "levels": predictor.space.levels,
         "x": predictor.x,
         "information": covariance and _fields(covariance.information, InformationRecord),
-        "sandwiches": [_fields(own, SandwichRecord) for own in covariance.sandwiches] if covariance else [],
+        "sandwiches": [_fields(sandwich, SandwichRecord) for sandwich in covariance.sandwiches]
+        if covariance
+        else [],
         "readings": {
             name: vars(reading) | {"residual": reading.residual.name}
             for name, reading in precision.readings.items()
@@ -65,7 +67,7 @@ def _fields(source: object, schema: type) -> Json:
 def restored_predictor(saved: PredictorRecord, written: Model, group: str | None) -> Predictor:
     """The predictor that was saved, given its model as the study named it. A damaged one is a ValueError."""
     parameters = {
-        name: Parameter(**cast(Any, each)).checked(name) for name, each in saved["parameters"].items()
+        name: Parameter(**cast(Any, keys)).checked(name) for name, keys in saved["parameters"].items()
     }
     model = _adapted(saved, written, parameters)
     if isinstance(model, WrittenProgram):
@@ -108,18 +110,26 @@ def _adapted(saved: PredictorRecord, written: Model, parameters: Mapping[str, Pa
 
 
 def _precision(saved: PredictorRecord, model: Model, space: Space) -> Precision:
-    readings = {output: _new_reading(model, output, own) for output, own in saved["readings"].items()}
+    readings = {output: _new_reading(model, output, reading) for output, reading in saved["readings"].items()}
     if saved["information"] is None:
         return Precision(None, readings)
     information = _information(saved["information"], len(space.names))
     size = information.root.shape[1]
     sandwiches = tuple(
-        Sandwich(own["kind"], _matrix(own["root"], size), own["dof"] or math.inf, own["own"], own["always"])
-        for own in saved["sandwiches"]
+        Sandwich(
+            sandwich["kind"],
+            _matrix(sandwich["root"], size),
+            sandwich["dof"] or math.inf,
+            sandwich["own"],
+            sandwich["always"],
+        )
+        for sandwich in saved["sandwiches"]
     )
     spreads = [
-        Spread(np.reshape(own["moves"], len(space.random)), own["between"], own["dof"], own["unsure"])
-        for own in saved["spreads"]
+        Spread(
+            np.reshape(spread["moves"], len(space.random)), spread["between"], spread["dof"], spread["unsure"]
+        )
+        for spread in saved["spreads"]
     ]
     between = None if saved["between"] is None else _matrix(saved["between"], size)
     return Precision(Covariance(information, sandwiches), readings, spreads, between)

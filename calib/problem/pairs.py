@@ -75,6 +75,7 @@ def refuse_pairs(features: Iterable[Feature], loss: str) -> None:
     for (first, second), reason in REFUSED.items() if len(present) > 1 else ():
         if first in present and second in present:
             names = [
-                f'the robust loss "{loss}"' if own is Feature.ROBUST else own.value for own in (first, second)
+                f'the robust loss "{loss}"' if feature is Feature.ROBUST else feature.value
+                for feature in (first, second)
             ]
             raise InputError(f"{names[0]} does not go with {names[1]}: {reason}")

@@ -59,7 +59,8 @@ class Response:
 
     def check(self) -> None:
         """Raise ``InputError``, with the index of any reading to blame, if it cannot be fitted."""
-        residual, sides = self.noise.residual, self.sides
+        residual = self.noise.residual
+        sides = self.sides
         residual.check(self.observed)
         if not sides.any():
             return
@@ -135,7 +136,8 @@ class NoiseSettings:
 
     def response(self, scored: Binding, output: str, tests: Array) -> Response:
         """For the rows of ``scored``, which belong to the ``tests`` with these numbers."""
-        observed, sigma = scored.columns[output], None
+        observed = scored.columns[output]
+        sigma = None
         if self.sigma:
             sigma = read_sigmas(self.sigma_key, self.sigma, scored, output, self.residual, observed)
         serial = _serial(scored, self.along, tests) if self.along else None
@@ -155,13 +157,14 @@ class NoiseSettings:
 def weighted_by_test(responses: Sequence[Response], tests: Array) -> list[Response]:
     """With no test counting for more than some readings of an output. ``tests`` numbers the table's rows."""
     codes = [tests[response.rows] for response in responses]
-    weights = [np.minimum(1, MOST_READINGS / np.bincount(own)[own]) for own in codes]
+    weights = [np.minimum(1, MOST_READINGS / np.bincount(tests)[tests]) for tests in codes]
     every = np.concatenate(weights)
     return [
         replace(
-            response, noise=replace(response.noise, weights=own / every.mean() if np.ptp(every) else None)
+            response,
+            noise=replace(response.noise, weights=output_weights / every.mean() if np.ptp(every) else None),
         )
-        for response, own in zip(responses, weights, strict=True)
+        for response, output_weights in zip(responses, weights, strict=True)
     ]
 
 
@@ -169,13 +172,14 @@ def noise_settings(
     model: Declaration, shared: Mapping[str, Any], outputs: object
 ) -> dict[str, NoiseSettings]:
     """Each output's table laid over the study's own keys."""
-    tables, found = table_of("outputs", outputs or {}, model.output_names), {}
+    tables = table_of("outputs", outputs or {}, model.output_names)
+    settings = {}
     for name in model.output_names:
-        own = table_of(f"outputs.{name}", tables.get(name, {}), NOISE_KEYS)
-        cleared = {"sigma": None, "relative_sigma": None} if own.keys() & {"sigma", "relative_sigma"} else {}
-        with located(f"outputs.{name}" if own else ""):
-            found[name] = NoiseSettings.of(model, name, {**shared, **cleared, **own})
-    return found
+        keys = table_of(f"outputs.{name}", tables.get(name, {}), NOISE_KEYS)
+        cleared = {"sigma": None, "relative_sigma": None} if keys.keys() & {"sigma", "relative_sigma"} else {}
+        with located(f"outputs.{name}" if keys else ""):
+            settings[name] = NoiseSettings.of(model, name, {**shared, **cleared, **keys})
+    return settings
 
 
 def shared_sigma_notices(
@@ -183,24 +187,29 @@ def shared_sigma_notices(
 ) -> Iterator[Notice]:
     """One bare number is another scatter in each unit, so the units would then decide the fit."""
     sharing = [
-        each
-        for each in responses
-        if each.noise.known
-        and each.sigma_source
-        and "sigma" not in (outputs or {}).get(each.output, {})
-        and not each.sigma_source.read(binding.data)[1]
+        response
+        for response in responses
+        if response.noise.known
+        and response.sigma_source
+        and "sigma" not in (outputs or {}).get(response.output, {})
+        and not response.sigma_source.read(binding.data)[1]
     ]
     # Other residuals than absolute ones are ratios. A unit that nobody states may be any.
     units = {
-        (binding.stated.get(each.output) or binding.model.columns[each.output].unit or (each.output,))
-        if each.noise.residual.name == "absolute"
+        (
+            binding.stated.get(response.output)
+            or binding.model.columns[response.output].unit
+            or (response.output,)
+        )
+        if response.noise.residual.name == "absolute"
         else ""
-        for each in sharing
+        for response in sharing
     }
     if len(units) > 1:
         yield Notice(
             "sigma-shared",
-            f"The one sigma serves {listing(each.output for each in sharing)}, as the same number in each "
+            f"The one sigma serves {listing(response.output for response in sharing)}, as the same number "
+            "in each "
             "one's own unit.",
             "Unless that is meant, give each its own sigma under [outputs.NAME].",
         )
@@ -215,7 +224,8 @@ def positions(binding: Binding, column: str) -> Array:
 
 
 def _serial(scored: Binding, column: str, tests: Array) -> Serial:
-    serial, data = Serial(tests, positions(scored, column)), scored.data
+    serial = Serial(tests, positions(scored, column))
+    data = scored.data
     if (repeats := np.flatnonzero(serial.distances == 0)).size:
         first, second = scored.rows[[serial.previous[repeats[0]], repeats[0]]]
         raise UnsuitableData(

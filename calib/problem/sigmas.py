@@ -28,7 +28,8 @@ def read_sigmas(
             f"{place}: {key} is {sigmas[row]:g}, but a standard deviation must be above 0. "
             "Correct it, or empty the cell to leave the row out."
         )
-    wanted, stated = binding.model.columns[output].unit, binding.stated.get(output)
+    wanted = binding.model.columns[output].unit
+    stated = binding.stated.get(output)
     with located(key):
         if scale.name == "absolute":
             return _as_difference(sigmas, stated if unit is None else unit, wanted)

@@ -129,16 +129,16 @@ def migrated_predictor(old: Json) -> Json:
     dof = float(stdtridf(0.975, quantile)) if quantile > 1.959965 else None
     scatters = {old["output"]: {**first, "sd": noise, "power": 0.0, "dof": dof}}
     precision = new.pop("precision", {"dof": dof, "scatters": scatters, "spreads": [], "groups": None})
-    new["readings"] = {name: _migrated_reading(own) for name, own in precision["scatters"].items()}
+    new["readings"] = {name: _migrated_reading(scatter) for name, scatter in precision["scatters"].items()}
     directions = np.eye(len(precision["spreads"]))
     new["spreads"] = [
         {
-            "moves": (own["sd"] * unit).tolist(),
-            "between": own["between"] / own["sd"] ** 2,
-            "dof": own["dof"],
+            "moves": (spread["sd"] * unit).tolist(),
+            "between": spread["between"] / spread["sd"] ** 2,
+            "dof": spread["dof"],
             "unsure": 0.0,
         }
-        for own, unit in zip(precision["spreads"], directions, strict=True)
+        for spread, unit in zip(precision["spreads"], directions, strict=True)
     ]
     new |= {"sandwiches": [], "between": None}
     if old["information"]:

@@ -44,7 +44,7 @@ def rounds(fit: Fit, size: int, samples: int, seed: int) -> Iterator[Round]:
     walkers = max(64, 4 * size)
     kept = max(_SHORTEST, 2 * math.ceil(samples / walkers))
     doublings = max(int(math.log2(_PROPOSALS * samples / walkers / kept + 1)), 1)
-    plan = [*((steps, 1) for steps in _WARM_UP), *((kept, 2**each) for each in range(doublings))]
+    plan = [*((steps, 1) for steps in _WARM_UP), *((kept, 2**doubling) for doubling in range(doublings))]
     chains, total = None, 0
     for number, (steps, thinning) in enumerate(plan):
         own_seed = np.random.SeedSequence(seed, spawn_key=(number,))
@@ -52,7 +52,8 @@ def rounds(fit: Fit, size: int, samples: int, seed: int) -> Iterator[Round]:
         answer = run_tasks("posterior", {str(number): task})[str(number)]
         if isinstance(answer, Failure):
             raise (InputError if answer.bad_input else FitError)(answer.message)
-        chains, total = answer["chains"], total + steps * thinning
+        chains = answer["chains"]
+        total = total + steps * thinning
         if number >= len(_WARM_UP):
             yield Round(chains, total, answer["cause"])
 
@@ -68,13 +69,15 @@ def _run(
 ) -> RoundAnswer:
     import emcee
 
-    density, rng = Density(fit), np.random.default_rng(seed)
+    density = Density(fit)
+    rng = np.random.default_rng(seed)
     with computing():
         if before is None:
             refuse_ridges(fit)
             start = learnt = starts(fit, density, walkers, rng)
         else:
-            start, learnt = before[-1], evenly(before[len(before) // 4 :], _MOST_LEARNT)
+            start = before[-1]
+            learnt = evenly(before[len(before) // 4 :], _MOST_LEARNT)
         straightening = Straightening(fit, density)
         learnt = straightening.of(learnt)
         coordinates = Coordinates.fitting(learnt)

@@ -34,7 +34,9 @@ class Coordinates:
         """With the logarithms under which a normal law is likeliest, as in Box and Cox's method."""
         knees = np.fmax(np.quantile(np.abs(draws), 0.02, axis=0) / 100, 1e-150)
         both = np.hstack([draws, np.arcsinh(draws / knees)])
-        count, centres, widths = len(knees), both.mean(axis=0), np.fmax(both.std(axis=0), 1e-150)
+        count = len(knees)
+        centres = both.mean(axis=0)
+        widths = np.fmax(both.std(axis=0), 1e-150)
         triangle = np.linalg.qr((both - centres) / widths, mode="r") / np.sqrt(len(draws))
         volumes = np.log(widths) + np.append(np.zeros(count), np.log(np.hypot(draws, knees)).mean(axis=0))
 
@@ -51,7 +53,8 @@ class Coordinates:
         logged = min((improved(np.full(count, start)) for start in (False, True)), key=volume)
         columns = np.arange(count) + count * logged
         _, lengths, axes = np.linalg.svd(triangle[:, columns])
-        lengths, widths = lengths[:, None] + 1e-10, widths[columns]
+        lengths = lengths[:, None] + 1e-10
+        widths = widths[columns]
         return cls(logged, knees, centres[columns], lengths * axes * widths, (axes / lengths / widths).T)
 
     def of(self, points: Array) -> Array:
@@ -100,7 +103,8 @@ class Mixture:
 
     @classmethod
     def _of(cls, draws: Array, shares: Array) -> "Mixture":
-        totals, size = shares.sum(axis=1) + 1e-9, draws.shape[1]
+        totals = shares.sum(axis=1) + 1e-9
+        size = draws.shape[1]
         centres = shares @ draws / totals[:, None]
         offsets = draws - centres[:, None]
         scatters = (offsets.transpose(0, 2, 1) * shares[:, None]) @ offsets

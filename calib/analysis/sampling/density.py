@@ -44,22 +44,28 @@ class Density:
     def __init__(self, fit: Fit) -> None:
         self.problem, self._solution = fit.problem, fit.solution
         self._uncertainty = uncertainty = fit.require_errors("A posterior")
-        space, self.tempering = self.problem.space, Tempering.of(uncertainty)
+        space = self.problem.space
+        self.tempering = Tempering.of(uncertainty)
         self._likelihood = (
             self.tempering.applied(uncertainty.likelihood) if self.tempering else uncertainty.likelihood
         )
         has_latents = bool(self._likelihood.latents)
         self._holds_noises = bool(self.tempering) and not has_latents
         self._integrates = not (self.tempering or has_latents) and all(
-            own.family.is_scale_free for own in self._likelihood.noises
+            noise.family.is_scale_free for noise in self._likelihood.noises
         )
         self.evaluator = self.objective().evaluator
         self.entries = np.flatnonzero(~space.latent)
         self._widest = np.sqrt(sum(spread.moves**2 * spread.between for spread in uncertainty.spreads))
-        variables = [own for noise in self._likelihood.noises for own in self._of_noise(noise)]
-        variables += [own for latent in self._likelihood.effects for own in self._of_effects(latent)]
-        self.names = [*(space.names[entry] for entry in self.entries), *(own.name for own in variables)]
-        self._starts, low, high, self.widths = np.reshape([own[1:] for own in variables], (-1, 4)).T
+        variables = [variable for noise in self._likelihood.noises for variable in self._of_noise(noise)]
+        variables += [
+            variable for latent in self._likelihood.effects for variable in self._of_effects(latent)
+        ]
+        self.names = [
+            *(space.names[entry] for entry in self.entries),
+            *(variable.name for variable in variables),
+        ]
+        self._starts, low, high, self.widths = np.reshape([variable[1:] for variable in variables], (-1, 4)).T
         self.lower = np.append(space.lower[self.entries], low)
         self.upper = np.append(space.upper[self.entries], high)
 
@@ -90,14 +96,17 @@ class Density:
         """A batch, with a member for each point."""
         if not len(self._starts):
             return self._likelihood
-        columns, noises = iter(points.T[len(self.entries) :, :, None]), []
+        columns = iter(points.T[len(self.entries) :, :, None])
+        noises = []
         for noise in self._likelihood.noises:
             if self._samples_sd(noise):
                 noise = replace(noise, sd=np.exp(next(columns)), family=replace(noise.family, scale=None))
             if not self._holds_noises:
                 noise = replace(noise, shape={unknown.name: next(columns) for unknown in noise.unknowns})
             noises.append(noise)
-        latents = [own if own.known else _with_spreads(own, columns) for own in self._likelihood.latents]
+        latents = [
+            latent if latent.known else _with_spreads(latent, columns) for latent in self._likelihood.latents
+        ]
         return replace(self._likelihood, noises=tuple(noises), latents=tuple(latents))
 
     def completed(self, points: Array, rng: np.random.Generator) -> tuple[Array, Likelihood]:
@@ -114,8 +123,7 @@ class Density:
             sds.append([self._drawn_sd(*part, rng) for part in likelihood.at(predicted).parts(predicted)])
         likelihood = self.likelihood_at(points)
         noises = [
-            replace(noise, sd=np.concatenate(own))
-            for noise, *own in zip(likelihood.noises, *sds, strict=True)
+            replace(noise, sd=np.concatenate(sd)) for noise, *sd in zip(likelihood.noises, *sds, strict=True)
         ]
         return np.concatenate(vectors), replace(likelihood, noises=tuple(noises))
 
@@ -143,9 +151,9 @@ class Density:
         return np.unique(self.problem.space.owner[self.problem.space.latent])
 
     def _modes(self, points: Array, likelihood: Likelihood) -> tuple[Array, Array, Array | None]:
-        """Vectors with the latent values at their mode, their predictions, and the Jacobian by those
-        values."""
-        space, x = self.problem.space, np.tile(self._solution.x, (len(points), 1))
+        """Vectors with the latent values at their mode, their predictions, and the Jacobian by them."""
+        space = self.problem.space
+        x = np.tile(self._solution.x, (len(points), 1))
         x[:, self.entries] = points[:, : len(self.entries)]
         predicted = self.evaluator.predict(x)
         if not likelihood.latents:
@@ -154,7 +162,8 @@ class Density:
         structure, entries = self.problem.structure.only(parameters)
         bounds = np.array([space.lower[entries], space.upper[entries]])[:, None]
         for _ in range(_MOST_STEPS):
-            there, slopes = likelihood.at(predicted), self.evaluator.slopes(x, predicted, parameters)
+            there = likelihood.at(predicted)
+            slopes = self.evaluator.slopes(x, predicted, parameters)
             jacobian = np.nan_to_num(
                 there.jacobian(x, slopes, there.across(Noise.slope, predicted), parameters)
             )
@@ -175,7 +184,8 @@ class Density:
 
     def _of_noise(self, noise: Noise) -> Iterator[_Variable]:
         if self._samples_sd(noise):
-            start, reach = math.log(noise.sd), 50 if noise.unknowns else 5
+            start = math.log(noise.sd)
+            reach = 50 if noise.unknowns else 5
             yield _Variable(f"the noise in {noise.output}", start, start - reach, start + reach, 0.1)
         for unknown in () if self._holds_noises else noise.unknowns:
             name, start = (
@@ -208,7 +218,8 @@ class Density:
 def _with_spreads(latent: Latent, columns: Iterator[Array]) -> Latent:
     """From its sds and then its partial correlations, each flat between -1 and 1."""
     sds = np.hstack([next(columns) for _ in latent.names])
-    root, left = np.zeros((*sds.shape, len(latent.names))), sds.copy()
+    root = np.zeros((*sds.shape, len(latent.names)))
+    left = sds.copy()
     for row, column in zip(*np.tril_indices(len(latent.names), -1), strict=True):
         partial = next(columns)[:, 0]
         root[:, row, column] = partial * left[:, row]

@@ -28,7 +28,8 @@ class Mixing:
         low, median, high = np.quantile(split, [0.05, 0.5, 0.95])
         if low == high:
             return cls(1.0, float(split.shape[1]))
-        bulk, folded = _normal_scores(split), _normal_scores(np.abs(split - median))
+        bulk = _normal_scores(split)
+        folded = _normal_scores(np.abs(split - median))
         size = min(map(_effective_size, (bulk, 1.0 * (split <= low), 1.0 * (split >= high))))
         # This is what thinning leaves where the correlation falls exponentially.
         return cls(float(kept * np.tanh(size / kept)), max(_rhat(bulk), _rhat(folded)))

@@ -34,7 +34,8 @@ def refuse_unserved(problem: Problem) -> None:
 
 def refuse_improper(fit: Fit) -> None:
     """As far as the fit itself shows it."""
-    problem, uncertainty = fit.problem, fit.require_errors("A posterior")
+    problem = fit.problem
+    uncertainty = fit.require_errors("A posterior")
     if (free := _open_sides(problem).any(axis=0) & uncertainty.information.entries.undetermined).any():
         raise _improper(problem, free, "the data do not determine")
     fitted = uncertainty.fitted
@@ -57,7 +58,8 @@ def refuse_endless(fit: Fit, density: Density, draws: Array) -> None:
     problem, x, sides = fit.problem, fit.solution.x, _open_sides(fit.problem)
     if not sides.any():
         return
-    entries, floor = density.entries, np.median(density(draws)) - _NEGLIGIBLE
+    entries = density.entries
+    floor = np.median(density(draws)) - _NEGLIGIBLE
     far = _FAR * fit.require_errors("A posterior").entries.reach
     # On a log scale the model could not be evaluated so far away.
     far = np.where(problem.space.log, np.minimum(far, 50), far)
@@ -66,7 +68,8 @@ def refuse_endless(fit: Fit, density: Density, draws: Array) -> None:
         np.quantile(np.abs(draws[:, : len(entries)] - x[entries]), 0.9, axis=0) > far[entries] / 2
     )
     for side, column in np.argwhere(sides[:, entries]):
-        moved, entry = draws.copy(), entries[column]
+        moved = draws.copy()
+        entry = entries[column]
         moved[:, column] = x[entry] + far[entry] * (1 if side else -1)
         endless[entry] |= density(moved).max() > floor
     if endless.any():

@@ -25,8 +25,11 @@ def predictive_bands(fit: Fit, draws: Array, data: Data, seed: int, first: list[
     """Each output's median curve, with the middle 95 % of the curves and of new readings about them."""
     from scipy.special import ndtri
 
-    predictor, density, rng = fit.predictor, Density(fit), np.random.default_rng(seed)
-    bands, rows = predictor.predict(data), predictor.rows(predictor.bind(data))
+    predictor = fit.predictor
+    density = Density(fit)
+    rng = np.random.default_rng(seed)
+    bands = predictor.predict(data)
+    rows = predictor.rows(predictor.bind(data))
     binding = rows.bound.binding
     draws = rng.permutation(draws)[: max(_MOST_NUMBERS // rows.bound.rows, _FEWEST_DRAWS)]
     x, likelihood = density.completed(draws, rng)
@@ -36,7 +39,7 @@ def predictive_bands(fit: Fit, draws: Array, data: Data, seed: int, first: list[
     noises = {noise.output: noise for noise in likelihood.noises}
     # Evenly spaced and the same for every row, so that a band is smooth.
     errors = ndtri((np.arange(len(draws))[:, None] + 0.5) / len(draws))
-    for (output, own), curves in zip(list(bands.items()), np.split(every, len(bands), axis=1), strict=True):
+    for (output, band), curves in zip(list(bands.items()), np.split(every, len(bands), axis=1), strict=True):
         median, *confidence = np.quantile(curves, (0.5, *_ENDS), axis=0)
         prediction = np.full((2, len(median)), np.nan)
         if noise := noises.get(output):
@@ -49,7 +52,7 @@ def predictive_bands(fit: Fit, draws: Array, data: Data, seed: int, first: list[
             )
         if density.tempering:
             # What the residuals showed of a new specimen is in the fit's band, and in no draw.
-            linearised = own.prediction[binding.rows].T + (median - own.predicted[binding.rows])
+            linearised = band.prediction[binding.rows].T + (median - band.predicted[binding.rows])
             prediction = np.array(
                 [np.fmin(prediction[0], linearised[0]), np.fmax(prediction[1], linearised[1])]
             )
@@ -58,7 +61,7 @@ def predictive_bands(fit: Fit, draws: Array, data: Data, seed: int, first: list[
             np.column_stack([binding.laid_out(end) for end in column.cut(np.array(ends), median)])
             for ends in (confidence, prediction)
         )
-        notices = [*first, *(each for each in own.warnings if each.code not in _LINEARISED)]
+        notices = [*first, *(notice for notice in band.warnings if notice.code not in _LINEARISED)]
         if lost := int(np.sum(np.isnan(median) & np.isfinite(curves).any(axis=0))):
             message = (
                 f"The model fails at some of the posterior's draws for {lost:,} of the rows, so those have "
@@ -67,7 +70,7 @@ def predictive_bands(fit: Fit, draws: Array, data: Data, seed: int, first: list[
             remedy = "Bound the parameters to where the model works."
             notices.append(Notice("undetermined-prediction", message, remedy))
         bands[output] = replace(
-            own,
+            band,
             predicted=binding.laid_out(median),
             confidence=confidence_band,
             prediction=prediction_band,
@@ -79,7 +82,8 @@ def predictive_bands(fit: Fit, draws: Array, data: Data, seed: int, first: list[
 
 def _with_new_groups(rows: NewRows, x: Array, likelihood: Likelihood, rng: np.random.Generator) -> Array:
     """The vectors for these rows, in which each new group has random values drawn about its centre."""
-    space, x = rows.bound.space, np.where(rows.held, rows.x, x[:, rows.source])
+    space = rows.bound.space
+    x = np.where(rows.held, rows.x, x[:, rows.source])
     for latent in likelihood.effects:
         entries = np.array([np.arange(len(rows.x))[space.place(name)] for name in latent.names])
         entries = entries[:, rows.new[entries[0]]]

@@ -20,13 +20,17 @@ def endless_ridges(fit: Fit, density: Density, sides: Array, negligible: float) 
     Each is led outwards a decade at a time, while the others follow at their best. Walkers seldom find such
     a ridge, since it may grow ever thinner.
     """
-    problem, solution, (side, entry) = fit.problem, fit.solution, np.nonzero(sides)
+    problem = fit.problem
+    solution = fit.solution
+    (side, entry) = np.nonzero(sides)
     objective = density.objective()
-    pinned, logged = entry[:, None] == np.arange(len(solution.x)), problem.space.log[entry]
+    pinned = entry[:, None] == np.arange(len(solution.x))
+    logged = problem.space.log[entry]
     reach = fit.require_errors("A posterior").entries.reach[entry]
     x = np.tile(solution.x, (len(entry), 1))
     floor = density(density.points(x[:1])) - negligible
-    fits, masses = np.ones(len(entry), bool), np.zeros((_DECADES, len(entry)))
+    fits = np.ones(len(entry), bool)
+    masses = np.zeros((_DECADES, len(entry)))
     for decade in range(_DECADES):
         distance = np.where(logged, (decade + 1) * math.log(10), reach * 10**decade)
         x[pinned] = solution.x[entry] + (2 * side - 1) * distance
@@ -42,7 +46,9 @@ def endless_ridges(fit: Fit, density: Density, sides: Array, negligible: float) 
             masses[decade, fits] = heights[high] + np.where(logged, 0, np.log(distance))[fits]
             continue
         slopes = objective.jacobian(ends[high], objective.parameters)
-        widths = [_log_width(fit, own, ~held) for own, held in zip(slopes, pinned[fits], strict=True)]
+        widths = [
+            _log_width(fit, jacobian, ~held) for jacobian, held in zip(slopes, pinned[fits], strict=True)
+        ]
         masses[decade, fits] = heights[high] + np.where(logged, 0, np.log(distance))[fits] + widths
     return np.asarray(pinned[fits & (masses[-1] - masses[-2] > _LEVEL)].any(axis=0))
 

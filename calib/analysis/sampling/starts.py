@@ -23,18 +23,22 @@ def starts(fit: Fit, density: Density, walkers: int, rng: np.random.Generator) -
     whitener = _whitener(fit, density)
     centres = np.resize(_optima(fit, density, whitener, rng), (walkers, len(whitener)))
     offsets = np.linalg.solve(whitener, rng.normal(size=centres.shape).T).T
-    floors, found, waiting = density(centres) - len(whitener) - 3, centres.copy(), np.arange(walkers)
+    floors = density(centres) - len(whitener) - 3
+    positions = centres.copy()
+    waiting = np.arange(walkers)
     for _ in range(_HALVINGS):
-        ahead, behind = centres[waiting] + offsets[waiting], centres[waiting] - offsets[waiting]
+        ahead = centres[waiting] + offsets[waiting]
+        behind = centres[waiting] - offsets[waiting]
         tried = np.where((ahead < density.lower) | (ahead > density.upper), behind, ahead)
         good = density(tried) > floors[waiting]
-        found[waiting[good]], waiting, offsets = tried[good], waiting[~good], offsets / 2
-    return found
+        positions[waiting[good]], waiting, offsets = tried[good], waiting[~good], offsets / 2
+    return positions
 
 
 def _optima(fit: Fit, density: Density, whitener: Array, rng: np.random.Generator) -> Array:
     """Walkers seldom cross a valley, and a driver drops a second-best optimum, so search afresh."""
-    solution, objective = fit.solution, density.objective()
+    solution = fit.solution
+    objective = density.objective()
     if fit.problem.likelihood.latents:
         return density.points(solution.x[None])
     ends = Descent(objective, np.zeros(0, int), iterations=40).run(draw(objective.box, _DESCENTS, rng))[0].x
@@ -42,7 +46,8 @@ def _optima(fit: Fit, density: Density, whitener: Array, rng: np.random.Generato
         np.vstack([solution.x, ends, *([] if solution.rivals is None else [solution.rivals])])
     )
     # The evaluator of the chains should know only of their own failures.
-    heights, optima = Density(fit)(points), points[:0]
+    heights = Density(fit)(points)
+    optima = points[:0]
     for point in points[heights > heights.max() - _NEGLIGIBLE]:
         if (np.linalg.norm((optima - point) @ whitener.T, axis=1) > _APART).all():
             optima = np.vstack([optima, point])
@@ -51,7 +56,8 @@ def _optima(fit: Fit, density: Density, whitener: Array, rng: np.random.Generato
 
 def _whitener(fit: Fit, density: Density) -> Array:
     """The root of the linearised precision, in which bounds count as a prior of about their width."""
-    uncertainty, entries = fit.require_errors("A posterior"), density.entries
+    uncertainty = fit.require_errors("A posterior")
+    entries = density.entries
     information, lengths = uncertainty.information, uncertainty.information.lengths[entries]
     errors = information.root @ matrix_power(uncertainty.covariance.envelope()[0], 0.5)
     errors = np.hstack(

@@ -15,7 +15,8 @@ class Straightening:
     """
 
     def __init__(self, fit: Fit, density: Density) -> None:
-        solution, self._density = fit.solution, density
+        solution = fit.solution
+        self._density = density
         self._objective = objective = density.objective()
         self._x = solution.x
         linear = linear_parameters(objective, objective.evaluate(solution.x[None]))
@@ -25,7 +26,8 @@ class Straightening:
         self._structure, self._entries = objective.structure.only(self._linear)
         if len(self._entries):
             # Bounds count as a prior of about their width, and something must hold a value that has none.
-            widths, slopes = (density.upper - density.lower)[self._entries], self._slopes(self._x[None])[0]
+            widths = (density.upper - density.lower)[self._entries]
+            slopes = self._slopes(self._x[None])[0]
             self._least = np.diag((4 / widths) ** 2 + 1e-8 * np.sum(slopes[0] ** 2, axis=1))
 
     def of(self, points: Array) -> Array:
@@ -38,7 +40,8 @@ class Straightening:
 
     def points(self, straight: Array) -> tuple[Array, Array]:
         """The inverse of ``of``, and the logarithm of its Jacobian."""
-        points, logs = straight.copy(), np.zeros(len(straight))
+        points = straight.copy()
+        logs = np.zeros(len(straight))
         for piece in self._density.pieces(np.arange(len(points) if len(self._entries) else 0)):
             centres, roots = self._frames(straight[piece])
             offsets = np.linalg.solve(roots.swapaxes(1, 2), straight[piece][:, self._entries, None])

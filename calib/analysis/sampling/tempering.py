@@ -35,12 +35,15 @@ class Tempering:
         to_readings = axes[told] / lengths[told, None]
         sandwiches = [
             replace(
-                own,
+                sandwich,
                 root=matrix_power(
-                    to_readings @ (own.root @ own.root.T - of_penalties.T @ of_penalties) @ to_readings.T, 0.5
+                    to_readings
+                    @ (sandwich.root @ sandwich.root.T - of_penalties.T @ of_penalties)
+                    @ to_readings.T,
+                    0.5,
                 ),
             )
-            for own in covariance.sandwiches
+            for sandwich in covariance.sandwiches
         ]
         # Noises are then held, so their own doubt goes in here. With latent values they are sampled still.
         matrix = replace(covariance, sandwiches=tuple(sandwiches)).envelope(
