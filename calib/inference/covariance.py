@@ -11,6 +11,9 @@ from calib.inference.goodness_of_fit import t_quantile, t_quantiles
 from calib.inference.information import Information, Loadings
 from calib.schema.predictor import ErrorKind
 
+# With so many degrees of freedom, the scatter between groups tells all that goes on within them.
+_RELIABLE_DOF = 10
+
 
 @dataclass(frozen=True, eq=False)
 class Sandwich:
@@ -19,7 +22,7 @@ class Sandwich:
 
     ``dof`` serves any quantity. While the data are at hand, ``dofs`` tells each one's more closely, and
     ``entry_dofs`` those of the entries. Unless it holds ``always``, it is taken only where its interval is
-    wider than that of the accounts before it.
+    wider than that of the accounts before it or, with degrees of freedom enough, than the textbook's.
     """
 
     kind: ErrorKind
@@ -83,9 +86,11 @@ class Covariance:
         count = len(quantities.block)
         stderr = self.sandwiches[0].stderr(quantities) if self.sandwiches else np.full(count, np.nan)
         errors = Errors(stderr, dofs[0] if dofs else stderr, stderr, np.full(count, "independent"))
+        textbook = errors
         for sandwich, dof in zip(self.sandwiches[1:], dofs[1:], strict=True):
             stderr = sandwich.stderr(quantities)
-            taken = (dof > 0) & (t_quantiles(dof) * stderr > (0 if sandwich.always else errors.reach))
+            least = np.where(dof < _RELIABLE_DOF, errors.reach, np.fmin(errors.reach, textbook.reach))
+            taken = (dof > 0) & (t_quantiles(dof) * stderr > (0 if sandwich.always else least))
             errors = Errors(
                 np.where(taken, stderr, errors.stderr),
                 np.where(taken, dof, errors.dof),

@@ -34,7 +34,8 @@ def test_aicc_at_the_budgets_end_is_that_of_the_values_reached():
     x = np.linspace(1, 10, 12)
     data = {"x": x, "y": rng.normal(2 * x, 0.1), "z": rng.normal(100 * x, 30)}
     problem = formula(["y = a*x", "z = b*x"], data)
-    whole, cut = (calib.fit(problem, driver="least-squares", budget=budget) for budget in (None, 8))
+    whole = calib.fit(problem, driver="least-squares")
+    cut = calib.fit(problem, driver="least-squares", budget=whole.evaluations - 1)
     assert (whole.status, cut.status) == ("converged", "budget")
     assert cut.values == approx(whole.values)
     assert cut.statistics["aicc"] == approx(whole.statistics["aicc"])
