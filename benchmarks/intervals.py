@@ -150,7 +150,6 @@ def analyses(options):
         "correlation 0.8, 100 rows",
         "scatter, 30 rows",
         "3 specimens, correlated and differing",
-        "3 specimens of 10, differing",
     )
     calls = {
         "profile": calib.profile,

@@ -20,6 +20,7 @@ from calib.schema.fit import FitRecord
 from calib.schema.versions import without_prose
 
 _SOUND = ("fixed", "tied", "determined", "prior")
+_GUESSES = ("specimens-assumed", "tests-not-parted")
 _ALIKE = ("driver", "seed", "residual", "loss", "weights", "noisy_inputs", "free")
 
 
@@ -27,7 +28,7 @@ def each_record(
     problem: Problem, by: str, fits: Mapping[str, Fit], failures: Mapping[str, str], plot: Plot | None
 ) -> FitRecord:
     # What is true of the whole table is said once.
-    common = {SYNTHETIC.code, *(notice.code for notice in problem.notices)} - {"rows-left-out"}
+    common = {SYNTHETIC.code, *(notice.code for notice in problem.notices)} - {"rows-left-out", *_GUESSES}
     specimens = {label: _specimen(fit, common, plot) for label, fit in fits.items()}
     records = list(specimens.values())
     first = cast(Json, records[0])
@@ -59,7 +60,9 @@ def each_record(
 
 def table_notices(problem: Problem, by: str, failures: Mapping[str, str]) -> list[Notice]:
     mark = [SYNTHETIC] if problem.data.synthetic else []
-    return [*mark, *_failed(by, failures), *problem.notices]
+    # Once the rows are parted by name, a guess at the specimens counts only within each part.
+    notices = [notice for notice in problem.notices if notice.code not in _GUESSES]
+    return [*mark, *_failed(by, failures), *notices]
 
 
 def _specimen(fit: Fit, common: set[str], plot: Plot | None) -> FitRecord:

@@ -20,7 +20,7 @@ from calib.likelihood.latent import Latent
 from calib.likelihood.likelihood import Likelihood
 
 _REACH = 2.0
-_BALANCING_ROUNDS = 12
+_BALANCING_ROUNDS = 30
 # Spreads this many times the error of a group's own estimate leave each group all but free.
 _WIDE = 1e3
 
@@ -135,7 +135,7 @@ class _Criterion:
             for _ in range(_BALANCING_ROUNDS):
                 before = start
                 start = np.clip(start + self._log_ratios(given(start)), low, high)
-                if np.abs(start - before).max() < 1e-8:
+                if np.abs(start - before).max() < tolerance / 10:
                     return given(start)
         if self.score.total.any():
             # A score holds only near the variances that it was found under.

@@ -14,6 +14,7 @@ from calib.common.errors import InputError, UnsuitableData, describe, located
 from calib.common.formula import spelt_as
 from calib.common.notices import Notice
 from calib.common.wording import counted, listing, nearest
+from calib.data.cells import mostly_numbers
 from calib.data.dataset import Dataset
 from calib.data.names import match
 from calib.io.within_groups import Group
@@ -269,7 +270,7 @@ def read_columns(
             for notice in formula_notices(name, source, data, observed)
         ),
         *data.notices,
-        *(_unscored(name, data) for name in lacking if not model.columns[name].optional),
+        *(_unscored(name, data, used.values()) for name in lacking if not model.columns[name].optional),
         *_assumptions(model, stated, columns.keys() - used.keys()),
     )
     return Binding(model, data, np.arange(len(data)), columns, used, stated, notices, sides, sigmas)
@@ -299,11 +300,16 @@ def _taken(columns: Arrays, index: Array) -> dict[str, Array]:
     return {name: read_only(values[index]) for name, values in columns.items()}
 
 
-def _unscored(name: str, data: Dataset) -> Notice:
+def _unscored(name: str, data: Dataset, used: Iterable[Source]) -> Notice:
+    """Only a column of numbers that nothing reads could be the output under another header."""
+    read = {data.find(column) for source in used for column in source.needs()}
+    spare = (data.columns[column] for column in data if column not in read)
+    may_be_there = any(cells.dtype.kind == "f" or mostly_numbers(cells) for cells in spare)
     return Notice(
         "output-not-scored",
         f'{data.name} has no column "{name}", so that output is not scored.{nearest(name, data)}',
         f'If it has another header, write {name} = "COLUMN" under [columns].',
+        level=None if may_be_there else "assumption",
     )
 
 

@@ -321,7 +321,7 @@ class Problem:
         self.refuse()
         for response in self.responses:
             with replace(self.binding, rows=response.rows).placing(UnsuitableData):
-                response.check()
+                response.check(is_alone=len(self.responses) == 1)
         if self.errors == "groups" and (self.specimens is None or len(set(self.labels(self.specimens))) < 2):
             raise InputError(
                 'errors = "groups" needs two groups or more. Name their column with group = "COLUMN", or '

@@ -57,11 +57,16 @@ class Response:
         family = self.noise.family
         return family.sides if isinstance(family, Censored) else np.zeros(len(self), int)
 
-    def check(self) -> None:
+    def check(self, *, is_alone: bool) -> None:
         """Raise ``InputError``, with the index of any reading to blame, if it cannot be fitted."""
         residual = self.noise.residual
         sides = self.sides
         residual.check(self.observed)
+        if not (is_alone or self.noise.known or residual.deviance or self.observed.any()):
+            raise InputError(
+                f"every reading of {self.output} is 0, so it shows no noise by which to weigh it against the "
+                "other outputs. Give it a sigma, or leave its column out."
+            )
         if not sides.any():
             return
         if sides.all():

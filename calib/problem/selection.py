@@ -42,16 +42,24 @@ def select(whole: Binding, noises: Mapping[str, NoiseSettings], groupings: Seque
         for column, gap in by_column.items():
             blank[column] = blank.get(column, False) | (gap & unscored)
     usable, notices = usable_rows(table, blank)
+    prescribed = whole.model.prescribed(whole.columns)
 
     responses = []
     for output in scored:
-        kept = usable & scored[output]
+        present = usable & scored[output]
+        kept = present & ~prescribed[output] if output in prescribed else present
         if kept.any():
             tests = tests_of(table, groupings, np.flatnonzero(kept))
             responses.append(noises[output].response(whole.take(kept), output, tests))
-        else:
+        elif not present.any():
             finding = f"{table.name} has no usable reading of {output}, so it is not scored."
             notices.append(Notice("output-not-scored", finding))
+    if not responses:
+        raise UnsuitableData(
+            f"every reading of {table.name} only repeats a condition of its test, so there is nothing to "
+            "fit. "
+            "Add a column that was measured."
+        )
     return Selection(simulable, usable, responses, notices)
 
 

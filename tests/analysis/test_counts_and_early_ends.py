@@ -1,7 +1,5 @@
 """Counts past their limits, runs that end early, and labels that could be mistaken."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 from pytest import approx
@@ -64,14 +62,14 @@ def test_groups_that_are_named_like_folds_are_recorded_as_groups():
     assert calib.cross_validate(line(data, group="g"), folds="groups").to_dict()["scheme"] == "groups"
 
 
-def test_a_specimen_is_known_by_its_number_however_that_is_written():
+def test_a_specimen_is_known_by_its_number_however_that_is_written(tmp_path):
     rows = [
         f"{depth},{x},{slope * x + 0.01 * (-1) ** x}"
         for slope, depth in enumerate(["1.50", "2.50", "3.00", "4.25"], 2)
         for x in range(1, 5)
     ]
-    Path("lab.csv").write_text("\n".join(["depth,x,y", *rows]))
-    problem = formula("y = a*x", calib.read_table("lab.csv"), group="depth")
+    (tmp_path / "lab.csv").write_text("\n".join(["depth,x,y", *rows]))
+    problem = formula("y = a*x", calib.read_table(tmp_path / "lab.csv"), group="depth")
     asked = {"x": [1, 1], "depth": [1.5, 3]}
     assert calib.fit(problem.replace(parameters={"a": {"random": True}})).predict(asked) == approx(
         [2, 4], abs=0.01

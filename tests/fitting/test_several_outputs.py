@@ -121,6 +121,21 @@ def test_profiles_and_the_bootstrap_agree_with_the_errors():
     assert calib.bootstrap(fit, 400).stderr == approx(fit.stderr, rel=0.15)
 
 
+def test_an_output_that_was_plainly_not_measured_calls_for_no_action():
+    data = curves()
+    del data["damping"]
+    levels = {notice.code: notice.level for notice in calib.fit(resonant(data=data)).warnings}
+    assert levels["output-not-scored"] == "assumption"
+
+
+def test_an_output_of_zeros_is_refused_unless_it_has_a_sigma():
+    data = {"x": [1, 2, 3], "y": [2.1, 3.9, 6.2], "z": [0, 0, 0]}
+    with pytest.raises(calib.InputError, match="every reading of z is 0"):
+        formula(["y = a*x", "z = b*x"], data)
+    fit = calib.fit(formula(["y = a*x", "z = b*x"], data, outputs={"z": {"sigma": 0.1}}))
+    assert fit.stderr["b"] == approx(0.1 / 14**0.5, rel=1e-4)
+
+
 def test_a_misspelt_header_is_named_before_what_follows_from_it():
     data = curves()
     data["dampng"] = data.pop("damping")

@@ -196,3 +196,9 @@ def test_least_squares_finds_a_preconsolidation_that_does_nothing_at_its_start()
     others = {name: value for name, value in CLAY.items() if name != "preconsolidation"}
     problem = problem_of(datasets.load("clay-drained-synthetic"), parameters=others)
     assert calib.fit(problem, driver="least-squares").values["preconsolidation"] == approx(180, abs=2)
+
+
+def test_zeros_that_the_test_prescribes_are_no_readings():
+    table = datasets.load("clay-drained-synthetic").to_frame()
+    plain, padded = (problem_of(data) for data in (table, table.assign(pore_pressure=0)))
+    assert padded.observed.keys() == plain.observed.keys()

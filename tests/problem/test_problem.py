@@ -214,7 +214,7 @@ def test_a_column_taken_for_a_name_in_another_case_is_said():
 def test_a_unit_that_only_a_name_gives_is_the_first_warning(name, words):
     problem = sands({**SANDS, name: SANDS["K"]}, conductivity=name)
     assert words in calib.fit(problem).warnings[0].message
-    assert str(calib.compare({"only": problem})).startswith("A column may have been read in the wrong unit")
+    assert "(unit-in-name)" in str(calib.compare({"only": problem})).partition("verdict")[0]
 
 
 def test_series_that_are_out_of_step_are_refused():
