@@ -10,6 +10,7 @@ import numpy as np
 
 from calib.common.arrays import Array
 from calib.common.errors import InputError
+from calib.common.spelling import as_key
 from calib.data import units
 from calib.data.unit_spellings import is_unit
 
@@ -285,7 +286,8 @@ def _with_point(cell: str, number: _Number, marks: str) -> str:
     if number.is_unsettled and digits[-4] not in marks:
         raise InputError(
             f'"{cell}" could be {digits[:-4]}{digits[-3:]} or {digits[:-4]}.{digits[-3:]}. '
-            'Say which mark is the decimal one, with decimal = "." or decimal = ",", or rewrite the number.'
+            f"Say which mark is the decimal one, with {as_key('decimal', '.')} or {as_key('decimal', ',')}, "
+            "or rewrite the number."
         )
     mark = marks[:1] or "."
     if not _DIGITS[mark].fullmatch(digits) or (number.exponent and _other(mark) in digits):

@@ -12,6 +12,7 @@ import numpy as np
 from calib.common.checks import one_of
 from calib.common.errors import InputError, describe, located
 from calib.common.notices import Notice
+from calib.common.spelling import as_key
 from calib.common.wording import listing
 from calib.data.cells import ID_NAME, Assumed
 from calib.data.dataset import Dataset
@@ -47,7 +48,7 @@ def read_group(text: str, name: str, options: Options) -> Dataset:
     if group is None and len(groups) > 1:
         raise InputError(
             f"{name} holds the groups {listing(groups, most=60)}. "
-            f'Say which one to read, as in table = "{list(groups)[-1]}".'
+            f"Say which one to read, as in {as_key('table', list(groups)[-1])}."
         )
     with located(name):
         wanted = next(iter(groups)) if group is None else group

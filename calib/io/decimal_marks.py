@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from calib.common.arrays import Array
 from calib.common.errors import InputError
 from calib.common.notices import Notice
+from calib.common.spelling import as_key
 from calib.common.wording import listing
 from calib.data.cells import ID_NAME, Stored, are_ids, mostly_numbers, shown_marks, unsettled
 
@@ -54,7 +55,7 @@ def settle_marks(columns: Columns, separator: str | None, name: str) -> tuple[di
     if not readings:
         return settled, []
     finding = f"{name}: going by the rest of the file, numbers are read like {listing(readings, most=4)}."
-    remedy = 'If that is wrong, give the decimal mark: decimal = "." or decimal = ",".'
+    remedy = f"If that is wrong, give the decimal mark: {as_key('decimal', '.')} or {as_key('decimal', ',')}."
     return settled, [Notice("decimal-assumed", finding, remedy)]
 
 

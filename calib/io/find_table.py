@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from calib.common.errors import InputError
+from calib.common.spelling import as_key
 from calib.data.cells import is_gap, is_value, parse_cell
 from calib.data.layout import Layout, LayoutError
 from calib.data.times import is_time
@@ -130,7 +131,7 @@ def _header(grid: Grid, rows: list[Row]) -> int:
         return max(partial, key=merit)
     raise LayoutError(
         f"{grid.name}, row {grid.numbers[data[0]]}: the numbers begin with no header above them. "
-        'Add a row that names the columns, or give the table\'s cells, as in range = "B4:K80".',
+        f"Add a row that names the columns, or give the table's cells, as in {as_key('range', 'B4:K80')}.",
         no_header(grid, used),
     )
 

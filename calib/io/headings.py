@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from calib.common.errors import InputError
 from calib.common.notices import Notice
+from calib.common.spelling import as_key
 from calib.common.wording import listing
 from calib.data import units
 from calib.data.cells import is_gap
@@ -182,6 +183,6 @@ def _distinct(
         first, second, *_ = map(grid.letter, places[name])
         raise InputError(
             f"{grid.name}, row {grid.numbers[shape.header]}: columns {first} and {second} are both named "
-            f'"{name}". Rename one, or give the cells of one table, as in range = "B4:K80".'
+            f'"{name}". Rename one, or give the cells of one table, as in {as_key("range", "B4:K80")}.'
         )
     return names, {folded(name): tuple(names[place] for place in alike) for name, alike in repeats.items()}

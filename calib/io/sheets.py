@@ -9,6 +9,7 @@ from dataclasses import replace
 from calib.common.checks import one_of
 from calib.common.errors import InputError, located
 from calib.common.notices import Notice
+from calib.common.spelling import as_key
 from calib.common.wording import listing
 from calib.data.cells import is_value
 from calib.data.dataset import Dataset, folded
@@ -101,7 +102,7 @@ def _first_table(book: Workbook, options: Options) -> list[Part]:
     grid, title = chosen
     if not (others := listing(f'"{other}"' for other in book.sheets if other != title)):
         return grid_parts(grid, options)
-    remedy = f'To read another, name it: sheet = "NAME". The others are {others}.'
+    remedy = f"To read another, name it: {as_key('sheet', 'NAME')}. The others are {others}."
     layout = _alike_sheets(book, options)
     try:
         parts = grid_parts(grid, options)

@@ -11,6 +11,7 @@ import numpy as np
 from calib.common.arrays import Array
 from calib.common.errors import InputError
 from calib.common.notices import Notice
+from calib.common.spelling import as_key
 from calib.common.wording import counted, listing
 from calib.data.cells import is_value, missing_codes
 from calib.data.dataset import Dataset
@@ -109,7 +110,7 @@ def _body(grid: Grid, shape: Outline, kept: Array) -> tuple[Array, list[Notice]]
     if not len(body):
         raise NoData(
             f"{grid.name} has no data below its header in row {grid.numbers[shape.header]}. "
-            'Fill it in, or give the table\'s cells, as in range = "B4:K80".'
+            f"Fill it in, or give the table's cells, as in {as_key('range', 'B4:K80')}."
         )
     return body, list(_comments_kept(grid, sorted({*marked} - {*comments}), len(body)))
 

@@ -11,6 +11,7 @@ import numpy as np
 from calib.common.arrays import Array
 from calib.common.errors import InputError, located
 from calib.common.notices import Notice
+from calib.common.spelling import as_flag
 from calib.common.wording import counted, listing
 from calib.data.cells import is_gap, is_value
 from calib.data.dataset import Dataset
@@ -68,7 +69,8 @@ def find_curves(
         return _by_headers(table, headed, by, size_unit)
     raise InputError(
         f"{table.name} has no column of sizes, and no sizes as headers. Its columns are "
-        f'{listing(table, most=30)}. Head them "size [mm]" and "passing [%]", or name one with --size.'
+        f'{listing(table, most=30)}. Head them "size [mm]" and "passing [%]", '
+        f"or name one with {as_flag('size')}."
     )
 
 
@@ -90,7 +92,8 @@ def _size_columns(table: Dataset, wide: bool) -> list[str]:
     named = matching(named, "^grat size$") or named
     if len(named) > 1:
         raise InputError(
-            f"{table.name}: the sizes could be in {listing(named, last='or')}. Say which with --size."
+            f"{table.name}: the sizes could be in {listing(named, last='or')}. "
+            f"Say which with {as_flag('size')}."
         )
     return named
 
@@ -102,7 +105,8 @@ def _by_headers(table: Dataset, headed: dict[str, Sieve], by: list[str] | None, 
     suspects = {*list(table)[first:last], *filter(re.compile(r"^[-<>]?[\d.,]|\d[.,]\d").search, others)}
     if mistyped := [name for name in others if name in suspects and name not in (by or ())]:
         raise InputError(
-            f'{table.name}: the header "{mistyped[0]}" is not a size. Correct it, or name it in --by.'
+            f'{table.name}: the header "{mistyped[0]}" is not a size. '
+            f"Correct it, or name it in {as_flag('by')}."
         )
     stated = {name: table.unit(name) for name in headed}
     sieves = [
@@ -163,7 +167,7 @@ def _by_rows(
     unused = [name for name in spare if len(_groups(table, [*naming, name])) > len(groups)]
     if unused:
         finding = f"Not used, as they change within a curve: {listing(unused)}."
-        notices.append(Notice("columns-left-out", finding, "If one names samples, give --by."))
+        notices.append(Notice("columns-left-out", finding, f"If one names samples, give {as_flag('by')}."))
     kept = [name for name in others if name in naming or (name in spare and name not in unused)]
     keys = _keys(table, kept, np.array([curve.row for curve in curves]))
     if side_by_side and (len(columns) > 1 or not naming):
@@ -207,7 +211,9 @@ def _sieve_rows(table: Dataset, sizes: list[str], values: list[str]) -> tuple[Da
         # Under side-by-side curves, laboratories put other results against the same sizes.
         worded[past.argmax() :] = True
     if (left := worded | blank).all():
-        raise InputError(f'{table.name}, column "{sizes[0]}" holds no sizes. Name the right one with --size.')
+        raise InputError(
+            f'{table.name}, column "{sizes[0]}" holds no sizes. Name the right one with {as_flag("size")}.'
+        )
     finding = (
         f"{counted(int(left.sum()), 'row')} of {table.name} left out, as no part of a curve: "
         f"row {listing(table.rows[left], most=8)}."

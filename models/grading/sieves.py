@@ -11,6 +11,7 @@ import numpy as np
 from calib.common.arrays import Array
 from calib.common.errors import InputError
 from calib.common.notices import Notice
+from calib.common.spelling import as_flag
 from calib.data import units
 
 _MM = {"mm": 1, "cm": 10, "m": 1000, "in": 25.4, "inch": 25.4, '"': 25.4}
@@ -82,7 +83,7 @@ def in_mm(sieves: Sequence[Sieve], unit: str | None) -> tuple[Array, list[Notice
         if 300 < largest <= 1000:
             raise InputError(
                 f"the sizes have no unit and reach {largest:g}, which could be mm or µm. "
-                'Write the unit in the header, as in "size [mm]", or give --size-unit.'
+                f'Write the unit in the header, as in "size [mm]", or give {as_flag("size-unit")}.'
             )
         unit = "mm" if largest <= 300 else "um"
         why = f", since they reach {largest:g}" if unit == "um" else ""
@@ -90,7 +91,7 @@ def in_mm(sieves: Sequence[Sieve], unit: str | None) -> tuple[Array, list[Notice
             Notice(
                 "unit-assumed",
                 f"The sizes have no unit, so {unit} is assumed{why}.",
-                "Give it in the header or --size-unit.",
+                f"Give it in the header or {as_flag('size-unit')}.",
             )
         )
     factors = {name: _factor(name or unit or "mm") for name in {sieve.unit for sieve in sieves}}

@@ -13,6 +13,7 @@ from calib.common.arrays import Array
 from calib.common.checks import one_of
 from calib.common.errors import InputError
 from calib.common.notices import Notice
+from calib.common.spelling import as_flag
 from calib.common.wording import counted, listing
 from calib.data import units
 from calib.data.dataset import Data, as_dataset
@@ -128,7 +129,8 @@ def _kind(layout: Layout, kind: str | None) -> str:
             if (kind or layout.kind or "retained") != "retained":
                 raise InputError(
                     f"{layout.table.name} gives size classes, but {kind or layout.kind} values need single "
-                    "sizes. Give each class's upper limit, or use --kind retained for class fractions."
+                    "sizes. Give each class's upper limit, "
+                    f"or use {as_flag('kind', 'retained')} for class fractions."
                 )
             return "classes"
     return kind or layout.kind or "passing"
@@ -146,7 +148,9 @@ def _assumptions(layout: Layout, kind: str, told: bool) -> Iterator[Notice]:
         )
     if kind == "passing" and not told and layout.kind is None:
         yield Notice(
-            "unit-assumed", "The values are taken as percent passing.", "If they are not, give --kind."
+            "unit-assumed",
+            "The values are taken as percent passing.",
+            f"If they are not, give {as_flag('kind')}.",
         )
     elif kind != "passing" and any(curve.unit is None for curve in shares):
         yield Notice(
@@ -200,7 +204,8 @@ def _percent(curve: Curve, kind: str) -> Array:
         return curve.values if curve.unit is None else units.convert(curve.values, curve.unit, "%")
     if kind not in ("retained", "classes"):
         raise InputError(
-            "masses can be read only as retained on each sieve. Use --kind retained, or give percent."
+            "masses can be read only as retained on each sieve. "
+            f"Use {as_flag('kind', 'retained')}, or give percent."
         )
     return np.asarray(100 * curve.values / (np.nansum(curve.values) or 1))
 
@@ -214,7 +219,8 @@ def _with_pan(curve: Curve, retained: Array, told: bool) -> Array:
     if retained.sum() > 100 + SUM_TOLERANCE or (not told and (np.diff(retained) <= 0).all()):
         raise InputError(
             f"the percents retained add up to {retained.sum():.4g}, and may be cumulative. "
-            "Say which they are with --kind cumulative-retained or --kind retained, or correct them."
+            f"Say which they are with {as_flag('kind', 'cumulative-retained')} or "
+            f"{as_flag('kind', 'retained')}, or correct them."
         )
     return np.append(max(100 - retained.sum(), 0), retained)
 
@@ -223,7 +229,9 @@ def _class_limits(ends: Array) -> Array:
     low, high = ends.T
     if (bad := low >= high).any():
         at = int(bad.argmax())
-        raise InputError(f"{low[at]:g} mm is given twice, or is not a class. Correct it, or use --by.", at)
+        raise InputError(
+            f"{low[at]:g} mm is given twice, or is not a class. Correct it, or use {as_flag('by')}.", at
+        )
     if (bad := high[:-1] != low[1:]).any():
         at = int(bad.argmax())
         raise InputError(
@@ -251,7 +259,7 @@ def _parted(gradings: Gradings, naming: list[str]) -> Iterator[Notice]:
                 "parted-gradings",
                 f'{counted(len(parts), "grading")}, such as "{parts[0]}", may be the fine end of another '
                 f"that differs in {name} alone.",
-                f"To join them, use --by {','.join(others)}",
+                f"To join them, use {as_flag('by', ','.join(others))}",
             )
 
 

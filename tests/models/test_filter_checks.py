@@ -339,6 +339,15 @@ def test_each_file_takes_the_reading_option_that_its_error_suggests(command, tmp
         command(f"{line} --read-soil shet=A")
 
 
+def test_a_remedy_is_spelt_for_its_file_and_leaves_the_users_own_words_alone(command, tmp_path):
+    path = tmp_path / "sorted--by.csv"
+    path.write_text("mesh --kind,share\n1,0\n2,100\n", encoding="utf-8")
+    with pytest.raises(InputError, match=r"sorted--by\.csv .* mesh --kind .* with --read-soil size="):
+        command(f"check {path.name} --opening-size 0.2mm")
+    with pytest.raises(InputError, match="with --size"):
+        read_gradings(path)
+
+
 def test_the_least_thickness_needs_no_thickness():
     filter, wet = FILTER.scaled(0.8), WET | {"thickness": None}
     found = filters.design(SOIL, filter, **wet)

@@ -10,6 +10,7 @@ from calib.cli.console import tell_notices
 from calib.cli.soil import reading
 from calib.cli.soil.grading import column_names
 from calib.common.notices import Notice
+from calib.common.spelling import carried_by
 from calib.common.wording import counted
 
 if TYPE_CHECKING:
@@ -49,16 +50,11 @@ def gradings(
 
     given = reading.settings(option, entries, reading.GRADING_KEYS)
     by = column_names([given.pop("by")]) if "by" in given else None
-    with reading.respelling(option):
+    with carried_by(option):
         samples = read_gradings(path, interpolation=interpolation, by=by, skip_bad=skip_bad, **given)
     role = option.removeprefix("--read-").capitalize()
     notices = [
-        Notice(
-            notice.code,
-            f"{role} file: {notice.finding}",
-            reading.respelt(notice.remedy, option),
-            notice.level,
-        )
+        Notice(notice.code, f"{role} file: {notice.finding}", notice.remedy, notice.level)
         for notice in samples.notices
         if notice.code != "finest-class-halved"
     ]

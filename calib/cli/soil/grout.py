@@ -9,6 +9,7 @@ from calib.cli.console import AsJson, Out, Set, pairs, show, show_json, tell
 from calib.cli.options import Cells, Decimal, SavedResult, Sheet, Variant
 from calib.cli.soil import reading
 from calib.cli.soil.output import Details, Report, write_sheet
+from calib.common.spelling import carried_by
 
 app = typer.Typer(help="Porosity from pressure logs, and the design of injections.", no_args_is_help=True)
 
@@ -74,7 +75,7 @@ def column(
     from calib.study.result import load
 
     how = {"decimal": decimal, **reading.settings("--read-measured", read_measured, reading.TABLE_KEYS)}
-    with reading.respelling("--read-measured"):
+    with carried_by("--read-measured"):
         segments = None if measured is None else reading.table(measured, **how)
     history = grouting.column(
         reading.table(log, sheet=sheet, range=cells, decimal=decimal),
