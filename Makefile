@@ -2,6 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
+RELEASED := build/released
 
 .PHONY: studies app test benchmarks
 
@@ -16,9 +17,23 @@ app: $(VENV)/installed-app
 test: $(VENV)/installed-test
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
 
-benchmarks: $(VENV)/installed-benchmark
-	$(BIN)/python benchmarks/speed.py
-	$(BIN)/python benchmarks/intervals.py
+# Some scripts read public data from CALIB_REFERENCE_DATA. One that fails or misses a target stops no other.
+benchmarks: $(VENV)/installed-benchmark $(RELEASED)
+	-$(BIN)/python benchmarks/intervals.py
+	-$(BIN)/python benchmarks/posterior.py
+	-$(BIN)/python benchmarks/random_effects.py
+	-$(BIN)/python benchmarks/search.py
+	-$(BIN)/python benchmarks/speed.py --checkout $(RELEASED)
+	-$(BIN)/python benchmarks/triaxial.py --released $(RELEASED)
+	-$(BIN)/python benchmarks/command.py $(RELEASED)
+	-$(BIN)/python benchmarks/large_table.py $(RELEASED)
+	-$(BIN)/python benchmarks/workbook.py
+	-$(BIN)/python benchmarks/grouting.py
+	-$(BIN)/python benchmarks/filters.py
+
+$(RELEASED):
+	git clone --quiet . $@
+	git -C $@ checkout --quiet 86f0e96
 
 $(VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv $(VENV)
