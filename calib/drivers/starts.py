@@ -60,11 +60,11 @@ def scan_magnitudes(objective: Objective, around: Array, linear: Array, rng: np.
     nonlinear = ~np.isin(owner, linear)
     decades = np.linspace(-_SCANNED_DECADES, _SCANNED_DECADES, 4 * _SCANNED_DECADES + 1)[:, None]
     drawn = rng.uniform(-_SCANNED_DECADES, _SCANNED_DECADES, (2 * len(decades), len(owner)))
-    blocks = [np.where(owner == each, _scaled(box, decades), around) for each in np.unique(owner[nonlinear])]
+    blocks = [np.where(owner == one, _scaled(box, decades), around) for one in np.unique(owner[nonlinear])]
     if len(blocks) > 1:
-        blocks += [np.where(nonlinear, _scaled(box, each), box.start) for each in (decades, drawn)]
+        blocks += [np.where(nonlinear, _scaled(box, powers), box.start) for powers in (decades, drawn)]
     places = objective.landmarks()[:, None]
-    blocks += [np.where(owner == each, places, box.start) for each in np.unique(owner[nonlinear & ~box.log])]
+    blocks += [np.where(owner == one, places, box.start) for one in np.unique(owner[nonlinear & ~box.log])]
     x = np.concatenate([around[None], *blocks])
     return np.asarray(x[_within(box, x).all(axis=1)])
 
@@ -88,10 +88,10 @@ def redraw(objective: Objective, around: Array, linear: Array, count: int, rng: 
 def best_of_each_group(objective: Objective, ends: Points) -> Array:
     """Each group's values from the start that fitted it best. No one start suits many groups at once."""
     ends = ends[np.isfinite(ends.cost)].ranked()
-    own = objective.structure.blocks[2]
+    entries = objective.structure.blocks[2]
     winners = objective.structure.sum_by_level(ends.residuals**2).argmin(axis=0)
     x = ends.x[:1].copy()
-    x[0, own] = ends.x[winners[:, None], own]
+    x[0, entries] = ends.x[winners[:, None], entries]
     return x
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from calib.common.arrays import Array, Arrays
 from calib.modelling.laws.element_test import ElementTest
-from calib.modelling.laws.paths import OEDOMETER, loading_path
+from calib.modelling.laws.paths import oedometer_loading
 from calib.modelling.laws.readings import Shearing, compressions, shearings, typical
 from calib.modelling.laws.simulation import Kernel
 from calib.modelling.laws.tangent import State, Surface, Tangent, elastoplastic
@@ -191,20 +191,26 @@ class HardeningSoil(ElementTest, Model):
         """σr where an oedometer loaded from no stress reaches 100 kPa. With cohesion the cap moves it."""
         radial = K0 * _REFERENCE
         last_radial, last_miss = np.full((2, len(radial)), np.nan)
-        open_ = np.flatnonzero(soil.attraction > 0)
+        unsettled = np.flatnonzero(soil.attraction > 0)
         for _ in range(_MOST_SHOTS):
-            if not len(open_):
+            if not len(unsettled):
                 return radial
-            some, tried = Soil(*(field[open_] for field in soil)), radial[open_]
-            constants = [*some, *_cap(some, Eoed[open_], K0[open_], tried)]
-            start = (_NO_STRESS * (1 + 2 * K0[open_]) / 3, _NO_STRESS * (1 - K0[open_]), 1, _LEAST_SHEAR, 0)
-            legs = loading_path(OEDOMETER, np.full(len(open_), _REFERENCE - _NO_STRESS))
+            some, tried = Soil(*(field[unsettled] for field in soil)), radial[unsettled]
+            constants = [*some, *_cap(some, Eoed[unsettled], K0[unsettled], tried)]
+            start = (
+                _NO_STRESS * (1 + 2 * K0[unsettled]) / 3,
+                _NO_STRESS * (1 - K0[unsettled]),
+                1,
+                _LEAST_SHEAR,
+                0,
+            )
+            legs = oedometer_loading(np.full(len(unsettled), _REFERENCE - _NO_STRESS))
             p, q, _ = self.kernel.simulate(constants, start, legs)[:, 0]
             miss = p - q / 3 - tried
-            secant = (tried - last_radial[open_]) / (last_miss[open_] - miss)
-            last_radial[open_], last_miss[open_] = tried, miss
-            radial[open_] += miss * np.where(np.isfinite(secant), secant, 1)
-            open_ = open_[np.abs(miss) > 1e-4]
+            secant = (tried - last_radial[unsettled]) / (last_miss[unsettled] - miss)
+            last_radial[unsettled], last_miss[unsettled] = tried, miss
+            radial[unsettled] += miss * np.where(np.isfinite(secant), secant, 1)
+            unsettled = unsettled[np.abs(miss) > 1e-4]
         # A last miss within the driver's own error is no failure.
         return np.where(np.abs(last_miss) > 1e-2, np.nan, radial)
 

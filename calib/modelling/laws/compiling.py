@@ -36,7 +36,7 @@ def compiled(signature: Any) -> Callable[[F], F]:
 
     def decorate(function: F) -> F:
         jit = numba.njit(signature, nogil=True, error_model="numpy", cache=_can_keep(function))
-        with event.install_listener("numba:compile", _Announcer()):  # type: ignore[no-untyped-call]
+        with event.install_listener("numba:compile", _Announcer()):
             return cast(F, jit(_stamped(function)))
 
     return decorate

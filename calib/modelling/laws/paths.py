@@ -80,10 +80,10 @@ def find_paths(inputs: Arrays, keys: Sequence[Array], *, in_order: bool, logarit
     return Paths(number, np.unique(number, return_index=True)[1], turns > 0, legs)
 
 
-def loading_path(kind: int, stress: Array) -> Legs:
-    """One leg for each path, which raises the axial stress by this much."""
+def oedometer_loading(stress: Array) -> Legs:
+    """A path for each of these rises of the axial stress."""
     count = np.arange(len(stress) + 1)
-    conditions = np.tile([_AXIAL_STRESS, _HELD[kind]], (len(stress), 1, 1))
+    conditions = np.tile([_AXIAL_STRESS, _HELD[OEDOMETER]], (len(stress), 1, 1))
     return Legs(count, conditions, count, stress, count[:-1])
 
 
@@ -158,14 +158,11 @@ def _leg_ends(readings: Array) -> tuple[list[int], int]:
 def _jitter(readings: Array, extremes: Array) -> float:
     """More than usual where a gauge often goes back for a reading or two, but a small share of its travel."""
     swings = np.abs(np.diff(readings[extremes]))
-    retreats = np.minimum(swings[:-1], swings[1:])[np.minimum(*_neighbours(np.diff(extremes))) <= 2]
+    lengths = np.diff(extremes)
+    retreats = np.minimum(swings[:-1], swings[1:])[np.minimum(lengths[:-1], lengths[1:]) <= 2]
     usual = 10 * np.median(retreats) if len(retreats) >= 10 else 0
     travel = np.ptp(np.append(readings, 0))
     return float(np.clip(0.05 * travel, JITTER / 4, max(JITTER, usual)))
-
-
-def _neighbours(values: Array) -> tuple[Array, Array]:
-    return values[:-1], values[1:]
 
 
 def _refuse_disorder(readings: Array, ends: list[int], sense: int, rows: Array, by_stress: bool) -> None:
