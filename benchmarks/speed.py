@@ -119,14 +119,16 @@ def bootstrap(options):
     fit = calib.fit(damping())
     ours = least_time(lambda: calib.bootstrap(fit, 1000, jobs=1), 3)
     resamples, points, _, _ = resampled_fits(fit, "residuals", options.refits, np.random.SeedSequence(0))
+    readings = resamples.noises[0].observed
     task = Task(fit.problem, 0)
     loop = 0.0
     costs = []
-    for task.observed in resamples.noises[0].observed:
+    for task.observed in readings:
         seconds, cost = timed(task.polished, fit.solution.x)
         loop += seconds * 1000 / options.refits
         costs.append(cost)
-    share = np.mean(points.cost <= 1.01 * np.array(costs))
+    rss = np.sum((points.predicted - readings) ** 2, axis=1)
+    share = np.mean(rss <= 1.01 * np.array(costs))
     print(
         f"\n1,000 bootstrap refits: {ours:.3f} s against {loop:.1f} s ({options.refits} looped), "
         f"{loop / ours:.0f} times as fast"
