@@ -321,5 +321,5 @@ def _monotone(values: Array) -> bool:
 
 def _line(x: Array, predicted: Array, confidence: Array, prediction: Array) -> Json:
     bands = {"confidence": confidence, "prediction": prediction}
-    known = {name: edges if np.isfinite(edges).any() else [[], []] for name, edges in bands.items()}
+    known: Json = {name: edges if np.isfinite(edges).any() else [[], []] for name, edges in bands.items()}
     return {"x": x, "predicted": predicted, **known}

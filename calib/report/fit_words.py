@@ -108,6 +108,8 @@ def to_paste(
     entry: FitRecord, study: Json | None = None, variant: str = "", *, brief: bool = False
 ) -> list[Code]:
     """The ways to determine what the data leave undetermined, as lines for this variant and no other."""
+    if not entry["fix"]["lines"]:
+        return []
     is_variant = study and variant in study.get("variants", {})
     where = f"under [variants.{toml.key(variant)}.parameters]" if is_variant else "under [parameters]"
     fix = Code(

@@ -14,8 +14,7 @@ from calib.report.conclusion import INTERRUPTED, MARK, conclusion, sweep_conclus
 from calib.report.fit_words import goodness, provenance, search_line, to_paste, value_blocks
 from calib.report.notices import Raised, listed
 from calib.report.records import analyses_of, featured, fitted_values, has_variants, synthetic
-from calib.report.tables import comparison
-from calib.report.views import VIEWS
+from calib.report.tables import analyses, comparison
 from calib.schema.fit import FitRecord
 from calib.schema.result import ComparisonRecord, ResultRecord
 
@@ -75,6 +74,8 @@ def fit_summary(entry: FitRecord) -> Groups:
 
 
 def analysis_summary(kind: str, content: Any) -> Groups:
+    from calib.report.views import VIEWS
+
     if kind == "comparison":
         raised = notices.of_result(content)
         body = [*_comparison(content, brief=False), *_other_values(content, brief=False, skip=0)]
@@ -166,12 +167,12 @@ def _lesser_analyses(result: ResultRecord, brief: bool) -> Iterator[Block]:
                 for test in content["suggestions"][:1]:
                     yield Paragraph(f"The best next test{where}: {test['name']}.")
             elif kind in ("sensitivity", "suggest"):
-                table = VIEWS[kind].table(content)
+                table = analyses.suggest(content) if kind == "suggest" else analyses.sensitivity(content)
                 yield _cut(replace(table, title=table.title + where))
 
 
 def _sweep(content: Any, brief: bool) -> list[Block]:
-    table = _cut(VIEWS["sweep"].table(content), _BRIEF_ROWS if brief else _MOST_ROWS)
+    table = _cut(analyses.least(content), _BRIEF_ROWS if brief else _MOST_ROWS)
     return [Paragraph(sweep_conclusion(content)), table]
 
 

@@ -6,6 +6,7 @@ from typing import Any
 from calib.common.wording import counted
 from calib.report.blocks import Column, Row, Table
 from calib.report.cells import Cell, Number, Span, count
+from calib.report.formatting import formatted
 from calib.report.outputs import Quantity
 from calib.report.records import own_score, scheme
 from calib.report.tables.fits import INTERVAL, PARAMETER, UNIT, VALUE
@@ -50,7 +51,15 @@ def validation(content: ValidationRecord) -> Table:
         for name, value in (fold["values"] or {}).items():
             row[Column("", f"{name} (parameter)" if name in taken else name)] = Number(value)
         rows.append(row)
-    return Table.of(f"Held-out errors, {scheme(content)}", rows, name="folds", most=40)
+    pooled = [
+        f"{name} has an RMSE of {formatted(output['rmse'], 4)} and an MAE of {formatted(output['mae'], 4)}"
+        for name, output in content["outputs"].items()
+    ]
+    if (score := own_score(content)) is not None:
+        pooled.append(f"the score is {formatted(score, 4)}")
+    return Table.of(
+        f"Held-out errors, {scheme(content)}. In all, {'; '.join(pooled)}", rows, name="folds", most=40
+    )
 
 
 def bootstrap(content: BootstrapRecord) -> Table:
