@@ -21,7 +21,7 @@ def progress_line() -> Iterator[Progress]:
     def report(label: str, done: int, total: int | None) -> None:
         nonlocal due, stage, width
         if total is not None:
-            stage = f"{label}: {done:,} of {total:,} done, " if total > 1 else ""
+            stage = f"{label}: {done:,} of {total:,} done, " if total > 1 else f"{label}: "
         now = time.monotonic()
         if now < due:
             return

@@ -71,6 +71,13 @@ class Clusters:
         """How the shared errors move as each group is left out. What only it informs cannot move."""
         return self._scores(self._stretch**2)
 
+    def chance_moves(self, pulls: Array) -> Array:
+        """How far each of these quantities would move by chance as each group is left out, as an sd."""
+        shares, axes = self._leverages
+        return np.asarray(
+            np.sqrt(np.einsum("gqk,gk->gq", (pulls @ axes) ** 2, np.abs(shares) * self._stretch**2))
+        )
+
     def own_curves(self) -> tuple[Array, Array, float]:
         """Each group's own fit to its residuals: how the shared errors move, what is left, and the share of
         the degrees of freedom that is left. A ridge holds what a group hardly tells."""

@@ -146,6 +146,8 @@ def _influential_groups(uncertainty: Uncertainty, pulls: Array, names: list[str]
     if not clusters or clusters.count < 3:
         return
     moved = np.abs(clusters.without_each() @ pulls.T)
+    # A group that tells much moves the answer far by chance alone.
+    moved *= moved > _GROUP_SHIFT * clusters.chance_moves(pulls)
     if uncertainty.allowed_for:
         # Where all groups differ, each has a say. One drives the answer only if it outweighs the rest.
         moved *= moved**2 > (moved**2).sum(axis=0) * max(

@@ -231,3 +231,15 @@ def test_a_tie_that_leaves_its_parameters_bounds_is_pointed_out():
     assert tied(1.5).values["a"] == approx(1.99)
     assert "takes a outside its bounds, 0 to 1.5" in message(tied(1.5), "tie-outside-bounds")
     assert "tie-outside-bounds" not in codes(tied(3))
+
+
+def test_a_group_that_merely_tells_much_is_not_called_influential():
+    # The far group fixes the slope, so without it the slope moves by many of the whole fit's errors.
+    x = np.concatenate([np.linspace(0, 1, 20), np.linspace(20, 21, 10)])
+    fits = (
+        calib.fit(
+            line({"x": x, "y": np.random.default_rng(seed).normal(x), "g": np.arange(30) // 10}, group="g")
+        )
+        for seed in range(20)
+    )
+    assert sum("influential-group" in codes(fit) for fit in fits) <= 1
