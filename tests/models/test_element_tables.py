@@ -202,9 +202,3 @@ def test_zeros_that_the_test_prescribes_are_no_readings():
     table = datasets.load("clay-drained-synthetic").to_frame()
     plain, padded = (problem_of(data) for data in (table, table.assign(pore_pressure=0)))
     assert padded.observed.keys() == plain.observed.keys()
-
-
-def test_zeros_that_the_test_prescribes_are_no_readings():
-    table = datasets.load("clay-drained-synthetic").to_frame()
-    plain, padded = (problem_of(data) for data in (table, table.assign(pore_pressure=0)))
-    assert padded.observed.keys() == plain.observed.keys()
