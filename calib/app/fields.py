@@ -96,7 +96,7 @@ def parameter_fields(proposal: Proposal) -> Iterator[ParameterField]:
 
 def _form(proposal: Proposal) -> Model:
     form: Model = proposal.model.adapt(
-        list(proposal.matching.found), list(proposal.keys.get("parameters", {}))
+        list(proposal.matching.present), list(proposal.keys.get("parameters", {}))
     )
     return form
 

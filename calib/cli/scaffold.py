@@ -139,7 +139,7 @@ def _advice(proposal: Proposal) -> list[str]:
 
 
 def _commented(keys: Json, proposal: Proposal) -> str:
-    model = proposal.model.adapt(list(proposal.matching.found), ())
+    model = proposal.model.adapt(list(proposal.matching.present), ())
     residual = residual_of(model.residual, model.output_names[0]).name
     grouped = keys.get("group", "none") != "none"
     lines = [
@@ -175,7 +175,7 @@ def _column_lines(model: Model, entries: Json, proposal: Proposal) -> Iterator[s
     for name, column in model.columns.items():
         if name in entries:
             continue
-        if name in proposal.matching.found or column.default is None:
+        if name in proposal.matching.present or column.default is None:
             entry: Json = {"column": answers.get(name) or proposal.table.find(name) or "?"}
         else:
             words = [word for word, value in (column.words or {}).items() if value == column.default]

@@ -49,18 +49,18 @@ def match_columns(model: Model, table: Dataset, keys: Json, *, guessing: bool = 
         # What the model cannot do without has first call, and so has an initial void ratio.
         first = [name for name, column in model.columns.items() if column.required or name == "void_ratio"]
         for name in dict.fromkeys([*first, *model.columns]):
-            if name not in {*matching.found, *parameters, *declined}:
+            if name not in {*matching.present, *parameters, *declined}:
                 search.by_usual_names(name)
         if is_element_test(model):
             settle_states(matching, table, given)
-    form = model.adapt(list(matching.found), parameters)
+    form = model.adapt(list(matching.present), parameters)
     matching.guessed = [name for name in matching.guessed if name in form.columns]
     matching.questions = [question for question in matching.questions if question.name in form.columns]
     needed = [name for name, column in form.inputs.items() if column.required]
-    if matching.found.isdisjoint(form.output_names):
+    if matching.present.isdisjoint(form.output_names):
         needed.insert(0, form.output_names[0])
     for name in needed:
-        if name not in matching.found:
+        if name not in matching.present:
             search.by_unit(name)
     return matching
 

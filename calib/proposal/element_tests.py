@@ -28,10 +28,10 @@ def settle_states(matching: Matching, table: Dataset, given: Collection[str]) ->
         if name in matching.guessed and column and not _changes_with_each_row(table, column):
             matching.withdraw(name)
     # In an oedometer the load is set, and the strain, which is all of it axial, is measured.
-    is_sheared = "q" in matching.found or {"axial_strain", "volumetric_strain"} <= matching.found
-    if not is_sheared and "axial_stress" in matching.guessed and "applied_stress" not in matching.found:
+    is_sheared = "q" in matching.present or {"axial_strain", "volumetric_strain"} <= matching.present
+    if not is_sheared and "axial_stress" in matching.guessed and "applied_stress" not in matching.present:
         matching.move("axial_stress", "applied_stress")
-    is_oedometer = not is_sheared and "applied_stress" in matching.found
+    is_oedometer = not is_sheared and "applied_stress" in matching.present
     if is_oedometer and "axial_strain" in matching.guessed:
         matching.move("axial_strain", "volumetric_strain")
     if _has_whole_tests(matching, table):
@@ -66,14 +66,14 @@ def _initial_state(matching: Matching, table: Dataset, is_oedometer: bool) -> di
     state = {}
     if "void_ratio" in columns and _changes_with_each_row(table, columns["void_ratio"]):
         state["void_ratio"] = computed("void_ratio", "first({void_ratio})")
-        if "current_void_ratio" not in matching.found:
+        if "current_void_ratio" not in matching.present:
             state["current_void_ratio"] = {"column": columns["void_ratio"]}
     if "cell_pressure" in columns and _changes_with_each_row(table, columns["cell_pressure"]):
         state["cell_pressure"] = computed("cell_pressure", "first({cell_pressure})")
     has_p_and_q = {"mean_stress", "q"} <= columns.keys() and unit_of["mean_stress"] == unit_of["q"]
-    if has_p_and_q and "cell_pressure" not in matching.found:
+    if has_p_and_q and "cell_pressure" not in matching.present:
         state["cell_pressure"] = computed("q", "first({mean_stress} - {q} / 3)")
-    if is_oedometer and "applied_stress" in columns and "initial_axial_stress" not in matching.found:
+    if is_oedometer and "applied_stress" in columns and "initial_axial_stress" not in matching.present:
         state["initial_axial_stress"] = computed("applied_stress", "first({applied_stress})")
     if "pore_pressure" in matching.guessed and "axial_strain" in columns:
         # What a gauge shows before any strain is the back pressure.
@@ -88,7 +88,7 @@ def _initial_state(matching: Matching, table: Dataset, is_oedometer: bool) -> di
 def _is_undrained(matching: Matching, table: Dataset) -> bool:
     """Whether no volume is measured, and the first test's radial stress p - q/3 does not stay as it was."""
     columns = list(filter(None, map(matching.column_of, ("axial_strain", "mean_stress", "q"))))
-    if not matching.found.isdisjoint({"test_type", "volumetric_strain", "current_void_ratio"}):
+    if not matching.present.isdisjoint({"test_type", "volumetric_strain", "current_void_ratio"}):
         return False
     readings = [Candidate(column).values(table) for column in columns]
     if [len(values) for values in readings] != [len(table)] * 3 or len(set(map(table.unit, columns[1:]))) > 1:

@@ -63,7 +63,7 @@ class Reader:
             # Unlike a sheet of notes, a faulty table must not be passed over. The reader tells them apart.
             default = self._completed(given)
             return replace(default, reasons=(*default.reasons, *faults))
-        return _saying_which(max(readings, key=lambda reading: len(reading.matching.found)), choices)
+        return _saying_which(max(readings, key=lambda reading: len(reading.matching.present)), choices)
 
     def _alike_together(self, given: Json, choices: list[Json]) -> list[Json]:
         sign = self.files.signs(given).signs.get("sheet")
@@ -135,22 +135,22 @@ class Reader:
                 on = _join_keys(reading.table, other)
                 table = join(reading.table, other, on)
                 matching = self.match(table)
-                if 2 * len(table) > len(reading.table) and matching.found > reading.matching.found:
-                    gained = listing(sorted(matching.found - reading.matching.found))
+                if 2 * len(table) > len(reading.table) and matching.present > reading.matching.present:
+                    gained = listing(sorted(matching.present - reading.matching.present))
                     reason = f'"{title}" is joined by {listing(on)}, for {gained}.'
                     joins = (*reading.joins, {"data": keys, "on": on})
                     reading = Reading(reading.keys, table, matching, (*reading.reasons, reason), joins)
         return reading
 
     def _has_output(self, matching: Matching) -> bool:
-        return not matching.found.isdisjoint(self.outputs)
+        return not matching.present.isdisjoint(self.outputs)
 
 
 def _finds_more(tried: Matching, before: Matching) -> bool:
     # A formula's parameter a may have been taken for the specimen A.
     had = {name for name, source in before.sources.items() if source.get("column") != name.swapcase()}
-    gained = (tried.found - before.found) or (tried.sources.keys() - before.sources.keys())
-    return bool(gained) and tried.found >= had and len(tried.found) > 1
+    gained = (tried.present - before.present) or (tried.sources.keys() - before.sources.keys())
+    return bool(gained) and tried.present >= had and len(tried.present) > 1
 
 
 def _is_within(part: Reading, whole: Reading) -> bool:

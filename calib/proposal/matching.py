@@ -38,7 +38,7 @@ class Matching:
         return [question.name for question in self.questions if question.missing]
 
     @property
-    def found(self) -> set[str]:
+    def present(self) -> set[str]:
         """The model's columns that the table has, even if something about them is in doubt."""
         return {*self.sources, *(question.name for question in self.questions)} - set(self.missing)
 

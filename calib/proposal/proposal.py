@@ -102,7 +102,7 @@ def proposals_by_model(keys: Json, files: Files) -> dict[str, Proposal]:
             faults.append(error)
     if not proposals:
         raise faults[0]
-    ranks = {name: (len(one.matching.missing), -len(one.matching.found)) for name, one in proposals.items()}
+    ranks = {name: (len(one.matching.missing), -len(one.matching.present)) for name, one in proposals.items()}
     return {name: proposals[name] for name in sorted(ranks, key=ranks.__getitem__)}
 
 
