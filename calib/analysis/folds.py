@@ -42,6 +42,11 @@ class Split:
     # What a checkpoint files them under, so that none is taken for a fold that holds other rows.
     scope: tuple[str, ...] = ()
 
+    @property
+    def may_split_specimens(self) -> bool:
+        """Rows that err alike in the file's order may be those of specimens that nobody has named."""
+        return self.column is None and self.along in (None, FILE_ORDER)
+
     def for_fits(self, problem: Problem, fits: Sequence[Fit]) -> "Split":
         """Where neighbours err alike under every fit, folds of rows would be told their own errors."""
         columns = [_correlated_along(fit) for fit in fits] if self.column is None else []
@@ -128,19 +133,8 @@ def _require(folds: int, there: int, what: str) -> None:
 def _correlated_along(fit: Fit) -> str | None:
     named = [response.along for response in fit.problem.responses if response.along]
     shown = fit.uncertainty.dependences if fit.uncertainty and "correlation" in fit.allowed_for else []
-    return next(
-        iter(
-            [
-                *named,
-                *(
-                    dependence.correlation.along
-                    for dependence in shown
-                    if dependence and dependence.correlation
-                ),
-            ]
-        ),
-        None,
-    )
+    named += [dependence.correlation.along for dependence in shown if dependence and dependence.correlation]
+    return named[0] if named else None
 
 
 def refuse_leaks(problem: Problem, split: Split) -> None:

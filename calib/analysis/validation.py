@@ -209,7 +209,7 @@ def validation_of(problem: Problem, judge: Problem, split: Split, answers: Mappi
         "warnings": [
             *marked(problem.data.synthetic),
             *_notices(folds, split),
-            *(() if split.column or split.along else split_specimens(problem, predicted)),
+            *(split_specimens(problem, predicted) if split.may_split_specimens else ()),
         ],
     }
     return Validation(content, problem, predicted)

@@ -6,7 +6,7 @@ candidates in logarithms, and their disagreement lowers the degrees of freedom.
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -272,6 +272,19 @@ class Dependence:
         is_smooth = average.weights @ average.profiles.smooth[average.candidates] > 0.9
         return bool(self.stretches < (10 if is_smooth else 3) * sum(count for _, count in cosines.runs))
 
+    @cached_property
+    def most_absorbed(self) -> float:
+        """The most noise that the fit is taken to hide in any one direction, as a sum of squares.
+
+        No residual tells that, so a long correlation could make it endless. It is held to as much as all the
+        correlated noise that is left in view, which the products of neighbours measure, give or take chance.
+        """
+        if not self.correlation:
+            return math.inf
+        residuals = self.series.residuals[self.correlation.cosines.order]
+        chance = 2 * (residuals @ residuals) / math.sqrt(len(residuals))
+        return float(max(residuals[1:] @ residuals[:-1], 0) + chance)
+
     def dof(self, disagreement: Array) -> Array:
         """Those of a variance whose logarithm varies by so much among the candidates, as a χ²'s would."""
         least = np.clip(self.stretches / 2, 2, 4)
@@ -298,19 +311,22 @@ class Dependence:
             logs = np.log(average.levels)
             log_variance += float(average.weights @ logs - (logs[0] if scatter else 0))
             disagreement += float(average.disagreement(logs))
+            series = self.series
+            most = series.residuals @ series.residuals + series.design.shape[1] * self.most_absorbed
+            log_variance = min(log_variance, math.log(most / np.sum(growth(series.predicted) ** 2)))
         return math.exp(log_variance / 2), growth, float(self.dof(np.array(disagreement)))
 
 
-def mean_covariance(patterns: list[tuple[Average, Array]]) -> Array:
+def mean_covariance(patterns: list[tuple[Average, Array]], most: float) -> Array:
     """The mean in logarithms. The first pattern holds the second's best, so that adds only the rest."""
     logs = [(average.weights, _of_eigenvalues(np.log, covariances)) for average, covariances in patterns]
     total = sum(np.tensordot(weights, matrices, 1) for weights, matrices in logs) - sum(
         matrices[0] for _, matrices in logs[1:]
     )
-    return _of_eigenvalues(np.exp, np.asarray(total))
+    return _of_eigenvalues(lambda sizes: np.minimum(np.exp(sizes), most), np.asarray(total))
 
 
-def _of_eigenvalues(function: np.ufunc, matrices: Array) -> Array:
+def _of_eigenvalues(function: Callable[[Array], Array], matrices: Array) -> Array:
     sizes, axes = np.linalg.eigh(matrices)
     if function is np.log:
         sizes = np.maximum(sizes, 1e-14 * sizes[..., -1:])

@@ -113,7 +113,7 @@ class OutputErrors:
     @cached_property
     def covariance(self) -> Array:
         triangle, patterns = self._factored
-        return np.asarray(triangle.T @ mean_covariance(patterns) @ triangle)
+        return np.asarray(triangle.T @ mean_covariance(patterns, self.dependence.most_absorbed) @ triangle)
 
     @property
     def textbook(self) -> Array:

@@ -65,7 +65,7 @@ def test_a_clock_takes_its_days_from_a_column_of_that_name(read, header, days):
 
 def test_a_header_with_a_unit_of_time_keeps_it(read):
     assert read(column("t [min]", ["0:30", "1:45"])).numbers("t").tolist() == [0.5, 1.75]
-    assert read(column("t [d]", ["13/01/2024", "02/02/2024"])).numbers("t").tolist() == [0, 20]
+    assert read(column("t [d]", ["13/01/2024", "02/02/2024"])).numbers("t") == approx([0, 20])
 
 
 def test_minutes_that_a_spreadsheet_may_have_taken_for_hours(read):

@@ -186,3 +186,11 @@ def test_a_lead_is_in_the_score_that_ranks_and_any_two_can_be_compared():
     assert comparison.leads[comparison.ranking[1]] == comparison.lead(*comparison.ranking[:2])
     with pytest.raises(calib.InputError, match="quadratic"):
         comparison.lead("quadratc", "line")
+
+
+def test_a_missed_trend_does_not_make_a_mean_less_sure_than_one_reading():
+    x = np.linspace(-1, 1, 2000)
+    y = np.random.default_rng(0).normal(5 + 0.5 * x, 1)
+    model = calib.Model.from_formula("y = a + 0*x")
+    fit = calib.fit(calib.Problem(model, {"x": x, "y": y}))
+    assert 5 * y.std() / len(y) ** 0.5 < fit.stderr["a"] < y.std() / 2
