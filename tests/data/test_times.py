@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from pytest import approx
 
 from calib.common.errors import InputError
 from calib.data.dataset import Dataset, as_dataset
