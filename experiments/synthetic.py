@@ -16,7 +16,9 @@ from calib.models import grouting
 SEED = 2023
 FREQUENCIES = (0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0)
 # The rig of Chua et al., in SI units but for the sensors in cm. The paper gives no viscosity.
-FLOW, VISCOSITY, INTERVAL = 1e-4 / 60, 1.1e-3, 60
+FLOW = 1e-4 / 60
+VISCOSITY = 1.1e-3
+INTERVAL = 60
 SENSORS = np.array([0, 5, 15, 25, 45, 75])
 CLAY = {"M": 0.95, "lam": 0.16, "kappa": 0.035, "nu": 0.28, "preconsolidation": 180}
 
@@ -46,7 +48,8 @@ def grout_permeability() -> Table:
 
 def grout_pressures() -> Table:
     """Each segment fills at a steady rate, from clean sand to its measured porosity."""
-    columns, rng = datasets.load("grout-columns"), np.random.default_rng(SEED)
+    columns = datasets.load("grout-columns")
+    rng = np.random.default_rng(SEED)
     blocks = []
     for concentration in np.unique(columns["concentration"]):
         test = columns.take(columns["concentration"] == concentration)
@@ -67,7 +70,8 @@ def grout_pressures() -> Table:
 
 
 def grout_segments() -> Table:
-    columns, log = datasets.load("grout-columns"), grout_pressures()
+    columns = datasets.load("grout-columns")
+    log = grout_pressures()
     table = _copied(columns, ["concentration", "start", "end", "porosity"])
     rig: Json = {"flow": FLOW, "viscosity": VISCOSITY, "diameter": 0.05, "length": 1.0, "measured": columns}
     for name, curve in (("permeability", "monotone"), ("by_parabola", "quadratic")):
@@ -81,7 +85,8 @@ def grout_segments() -> Table:
 
 def resonant_column() -> Table:
     """Each specimen's reference strain departs a little from the formula's, as real ones do."""
-    rng, strains = np.random.default_rng(SEED), _rounded(np.geomspace(2e-4, 0.2, 10), 2)
+    rng = np.random.default_rng(SEED)
+    strains = _rounded(np.geomspace(2e-4, 0.2, 10), 2)
     soils = {"A": (1.6, 0.25), "B": (6, 0.9), "C": (25, 5)}
     tests = [(f"{soil}-{stress}", stress, *soils[soil]) for soil in soils for stress in (50, 150, 400)]
     headers = ("test", "stress [kPa]", "uniformity", "d50 [mm]")
@@ -96,7 +101,8 @@ def resonant_column() -> Table:
 
 
 def retention() -> Table:
-    rng, suction = np.random.default_rng(SEED), np.array([0.1, 0.3, 1, 2, 4, 6, 10, 20, 33, 100, 500, 1500])
+    rng = np.random.default_rng(SEED)
+    suction = np.array([0.1, 0.3, 1, 2, 4, 6, 10, 20, 33, 100, 500, 1500])
     exact = _outputs("van-genuchten", {"suction [kPa]": suction})
     return {
         "suction [kPa]": suction,
@@ -106,7 +112,8 @@ def retention() -> Table:
 
 
 def triaxial() -> Table:
-    rng, strains = np.random.default_rng(SEED), [0.1, 0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 10, 12.5, 15]
+    rng = np.random.default_rng(SEED)
+    strains = [0.1, 0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 10, 12.5, 15]
     tests = [("loose-100", 100, 0.95), ("dense-100", 100, 0.76), ("medium-300", 300, 0.84)]
     table = dict(
         zip(("test", "cell_pressure [kPa]", "void_ratio"), _repeated(tests, len(strains)), strict=True)

@@ -63,14 +63,14 @@ def get(name: str) -> Model:
         return model
     for entry in _metadata.entry_points(group=__name__, name=name):
         try:
-            found = entry.load()
-            found = found if isinstance(found, Model) else found()
-            if not isinstance(found, Model):
+            loaded = entry.load()
+            loaded = loaded if isinstance(loaded, Model) else loaded()
+            if not isinstance(loaded, Model):
                 raise TypeError("it is not a calib.Model")
         except Exception as error:
             raise InputError(
                 f'the model "{name}" could not be loaded from {entry.value} ({describe(error)}). '
                 "Repair or reinstall the package that provides it."
             ) from error
-        return found.altered(name=name, registered_as=name)
+        return loaded.altered(name=name, registered_as=name)
     raise unknown("model", name, names())

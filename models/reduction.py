@@ -104,7 +104,8 @@ def _masing(inputs: Arrays, values: Arrays) -> _Term:
 def _of_least(parameters: Mapping[str, Parameter]) -> dict[str, Parameter]:
     """The parameters of a model of small-strain damping, told apart from those of the reference strain."""
     return {
-        f"least_{name}": replace(each, meaning=f"Dmin: {each.meaning}") for name, each in parameters.items()
+        f"least_{name}": replace(parameter, meaning=f"Dmin: {parameter.meaning}")
+        for name, parameter in parameters.items()
     }
 
 
@@ -174,10 +175,8 @@ class DarendeliCurves(_ReductionCurves):
     }
 
     def terms(self, inputs: Arrays, values: Arrays) -> dict[str, _Term]:
-        at_1_hz, log_frequency = (
-            _darendeli(inputs, values, "least_base", "least_"),
-            np.log(inputs["frequency"]),
-        )
+        at_1_hz = _darendeli(inputs, values, "least_base", "least_")
+        log_frequency = np.log(inputs["frequency"])
         rate = 1 + values["least_frequency_factor"] * log_frequency
         slopes = {name: slope * rate for name, slope in at_1_hz.slopes.items()}
         return {
@@ -193,7 +192,8 @@ class DarendeliCurves(_ReductionCurves):
 def _darendeli(inputs: Arrays, values: Arrays, base: str, prefix: str) -> _Term:
     """(base + factor · PI · OCR^k) · (stress/Pa)^m, the form of both his γr and his Dmin."""
     factor, k, m = (prefix + name for name in ("plasticity_factor", "ocr_exponent", "stress_exponent"))
-    log_stress, log_ocr = np.log(inputs["stress"] / ATMOSPHERE), np.log(inputs["ocr"])
+    log_stress = np.log(inputs["stress"] / ATMOSPHERE)
+    log_ocr = np.log(inputs["ocr"])
     by_base = np.exp(values[m] * log_stress)
     by_factor = by_base * inputs["plasticity_index"] * np.exp(values[k] * log_ocr)
     plastic = values[factor] * by_factor
@@ -233,8 +233,10 @@ class MenqCurves(_ReductionCurves):
         return form.altered(columns={**self.columns, "d50": replace(D50, optional=True)})
 
     def terms(self, inputs: Arrays, values: Arrays) -> dict[str, _Term]:
-        log_stress, log_uniformity = np.log(inputs["stress"] / ATMOSPHERE), np.log(inputs["uniformity"])
-        log_size, decades = np.log(inputs.get("d50", np.nan)), log_stress / np.log(10)
+        log_stress = np.log(inputs["stress"] / ATMOSPHERE)
+        log_uniformity = np.log(inputs["uniformity"])
+        log_size = np.log(inputs.get("d50", np.nan))
+        decades = log_stress / np.log(10)
         graded_stress = log_stress * np.exp(values["stress_uniformity_exponent"] * log_uniformity)
         by_reference = np.exp(
             values["uniformity_exponent"] * log_uniformity + values["stress_exponent"] * graded_stress

@@ -70,7 +70,8 @@ class VanGenuchten(Model):
         }
 
     def derivatives(self, inputs: Arrays, values: Arrays) -> dict[str, Arrays]:
-        pores, n = _Pores.at(inputs, values), values["n"]
+        pores = _Pores.at(inputs, values)
+        n = values["n"]
         x, m, dry, wet = pores.x, pores.m, pores.dry, pores.wet
         mobile = (values["theta_s"] - values["theta_r"]) * pores.saturation
         weight = pores.saturation ** values["l"] * pores.mualem
@@ -95,7 +96,8 @@ class VanGenuchten(Model):
         }
 
     def review(self, evaluation: Evaluation) -> Iterator[Notice]:
-        values, rows = evaluation.values, evaluation.inputs["suction"].shape
+        values = evaluation.values
+        rows = evaluation.inputs["suction"].shape
         yield from caution(
             "retention-reversed",
             np.broadcast_to(values["theta_r"] > values["theta_s"], rows),
@@ -120,7 +122,9 @@ class _Pores(NamedTuple):
     @classmethod
     def at(cls, inputs: Arrays, values: Arrays) -> "_Pores":
         n = np.where(values["n"] > 1, values["n"], np.nan)
-        x, m = n * (np.log(values["alpha"]) + inputs["log_suction"]), 1 - 1 / n
+        x = n * (np.log(values["alpha"]) + inputs["log_suction"])
+        m = 1 - 1 / n
         tail = np.log1p(np.exp(-np.abs(x)))
-        dry, wet = np.maximum(x, 0) + tail, np.maximum(-x, 0) + tail
+        dry = np.maximum(x, 0) + tail
+        wet = np.maximum(-x, 0) + tail
         return cls(x, m, dry, wet, np.exp(-m * dry), -np.expm1(-m * wet))

@@ -50,7 +50,8 @@ class MohrCoulomb(Model):
         return self.altered(columns=_TRIAXIAL, output="q", axis="cell_pressure")
 
     def evaluate(self, inputs: Arrays, values: Arrays) -> Array:
-        c, phi = values["c"], np.radians(values["phi"])
+        c = values["c"]
+        phi = np.radians(values["phi"])
         if "normal_stress" in inputs:
             return np.asarray(c + inputs["normal_stress"] * np.tan(phi))
         return np.asarray(2 * (c * np.cos(phi) + inputs["cell_pressure"] * np.sin(phi)) / (1 - np.sin(phi)))
@@ -59,7 +60,8 @@ class MohrCoulomb(Model):
         """Mohr's circles, each marked where it is nearest to the envelope. A shear box gives none."""
         if "cell_pressure" not in evaluation.inputs:
             return
-        c, phi = evaluation.values["c"], np.radians(evaluation.values["phi"])
+        c = evaluation.values["c"]
+        phi = np.radians(evaluation.values["phi"])
         radius = evaluation.observed / 2
         centre = evaluation.inputs["cell_pressure"] + radius
         angles = np.append(np.linspace(0, np.pi, 46), np.nan)[:, None]

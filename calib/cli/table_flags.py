@@ -78,7 +78,8 @@ def _items(given: list[str]) -> list[str]:
 
 
 def _melt(given: list[str]) -> dict[str, Any]:
-    kept, melt = [], {}
+    kept = []
+    melt = {}
     for entry in (part for flag in given for part in re.split(r"[,;]\s*(?=(?:keep|value.as)\s*=)", flag)):
         key, _, value = (part.strip() for part in entry.partition("="))
         if value and key == "keep":

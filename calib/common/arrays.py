@@ -47,7 +47,8 @@ def is_constant_by(codes: Array, values: Array) -> bool:
 
 def sums_by(codes: Array, values: Array, count: int = 0) -> Array:
     """The sums of (rows, ...) values over the rows that have each code, for at least ``count`` codes."""
-    count, width = max(count, int(codes.max(initial=0)) + 1), math.prod(values.shape[1:])
+    count = max(count, int(codes.max(initial=0)) + 1)
+    width = math.prod(values.shape[1:])
     places = codes[:, None] * width + np.arange(width)
     return np.bincount(places.ravel(), values.ravel(), count * width).reshape(count, *values.shape[1:])
 

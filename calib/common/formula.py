@@ -100,16 +100,21 @@ class Formula:
             case ast.Name(id=name):
                 return self._variable(name)
             case ast.BinOp(left, operator, right) if type(operator) in _OPERATORS:
-                function, arguments = _OPERATORS[type(operator)], [left, right]
+                function = _OPERATORS[type(operator)]
+                arguments = [left, right]
             case ast.UnaryOp(ast.Not(), operand):
-                function, arguments = _OPERATORS[ast.Eq], [operand, ast.Constant(0)]
+                function = _OPERATORS[ast.Eq]
+                arguments = [operand, ast.Constant(0)]
             case ast.UnaryOp(sign, operand) if type(sign) in _OPERATORS:
-                function, arguments = _OPERATORS[type(sign)], [operand]
+                function = _OPERATORS[type(sign)]
+                arguments = [operand]
             case ast.Compare(left, [order], [right]) if type(order) in _OPERATORS:
-                function, arguments = _OPERATORS[type(order)], [left, right]
+                function = _OPERATORS[type(order)]
+                arguments = [left, right]
             case ast.Compare(first, [_, _, *_] as orders, others):
                 links = zip(orders, pairwise([first, *others]), strict=True)
-                function, arguments = _OPERATORS[ast.And], [ast.Compare(a, [op], [b]) for op, (a, b) in links]
+                function = _OPERATORS[ast.And]
+                arguments = [ast.Compare(a, [op], [b]) for op, (a, b) in links]
             case ast.BoolOp(joint, arguments):
                 function = _OPERATORS[type(joint)]
             case ast.Call(ast.Name(id=name), arguments, keywords=[]):

@@ -141,7 +141,9 @@ class _Graph:
         return [slopes[node] for node in self.outputs.values()]
 
     def _chain(self, node: int, term: tuple[Any, ...], inner: list[int]) -> int | None:
-        function, x, z = term[0], term[1], term[-1]
+        function = term[0]
+        x = term[1]
+        z = term[-1]
         if set(inner) == {_ZERO}:
             return _ZERO
         if function is FUNCTIONS["where"] and inner[0] == _ZERO:

@@ -178,7 +178,8 @@ def mostly_numbers(cells: Array) -> bool:
 
 def shown_marks(cells: Sequence[str]) -> str | None:
     """The decimal mark that most of a column's numbers prove, then any thousands mark that one proves."""
-    votes, grouped = {".": 0, ",": 0}, set[str]()
+    votes = {".": 0, ",": 0}
+    grouped = set[str]()
     whole = "\n".join(cells)
     unanimous = not ("." in whole and "," in whole) and not re.search(r"[.,]\d{3}[.,]", whole)
     for cell in cells if "." in whole or "," in whole else ():

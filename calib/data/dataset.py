@@ -304,7 +304,8 @@ class Dataset:
     def together(self, names: Iterable[str]) -> "Dataset":
         """The same table with the dates or clock times of these columns counted from the first's origin."""
         used = dict.fromkeys(name for name in map(self.find, names if self._times else ()) if name)
-        times, firsts = dict(self._times), dict[str, Timeline]()
+        times = dict(self._times)
+        firsts = dict[str, Timeline]()
         for name in filter(times.__contains__, used):
             if (first := firsts.setdefault(times[name].kind, times[name])) is not times[name]:
                 times[name] = replace(times[name], origin=first)

@@ -109,11 +109,13 @@ def _without_unit(name: str, values: Any, stated: str | None) -> tuple[Any, str 
     """Bare values and their unit. Those that carry one of their own are brought to the ``stated`` one."""
     quantity = _quantity(values)
     if quantity is not None:
-        values, carried = quantity.magnitude, units.unit_of(quantity)
+        values = quantity.magnitude
+        carried = units.unit_of(quantity)
     elif isinstance(values, np.ndarray) and (
         attached := getattr(values, "unit", getattr(values, "units", None))
     ):
-        values, carried = np.asarray(values), str(attached)
+        values = np.asarray(values)
+        carried = str(attached)
     else:
         return values, stated
     if stated is None:

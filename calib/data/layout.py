@@ -84,7 +84,8 @@ class LayoutError(InputError):
 
     def __init__(self, cause: str, layout: Layout | None = None) -> None:
         super().__init__(f"{cause}\n{layout}" if layout else cause)
-        self.cause, self.layout = cause, Layout() if layout is None else layout
+        self.cause = cause
+        self.layout = Layout() if layout is None else layout
 
 
 def _flags(keys: Mapping[str, Any]) -> Iterator[str]:

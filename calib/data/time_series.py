@@ -96,8 +96,11 @@ class TimeSeries:
         return self._read[order]
 
     def _parse(self, day_first: bool) -> Moments:
-        seconds, days, faults = np.full(len(self.cells), np.nan), np.zeros(len(self.cells)), {}
-        dated, elapsed = self.dated, self.leading == 60 or bool(_DURATION.search(self.name))
+        seconds = np.full(len(self.cells), np.nan)
+        days = np.zeros(len(self.cells))
+        faults = {}
+        dated = self.dated
+        elapsed = self.leading == 60 or bool(_DURATION.search(self.name))
         for row, cell in enumerate(self.written):
             if is_gap(cell):
                 continue
@@ -108,7 +111,8 @@ class TimeSeries:
             except InputError as error:
                 faults[row] = str(error)
             else:
-                seconds[row], days[row] = time.seconds or 0, (time.day or 0) * DAY
+                seconds[row] = time.seconds or 0
+                days[row] = (time.day or 0) * DAY
                 elapsed |= time.elapsed
         if doubt := self._doubt():
             faults = dict.fromkeys(np.flatnonzero(~np.isnan(seconds)).tolist(), doubt) | faults

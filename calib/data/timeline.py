@@ -148,7 +148,8 @@ class Timeline:
     def _counted(self, day_first: bool) -> tuple[Array, Array]:
         """Each row's seconds, and those of the row that it counts from."""
         seconds, days, runs, faults, durations = self._whole(day_first)
-        origins, dated = np.zeros(len(seconds)), any(part.dated for part in self.series)
+        origins = np.zeros(len(seconds))
+        dated = any(part.dated for part in self.series)
         for rows in runs:
             steps = np.diff(seconds[rows], prepend=seconds[rows[0]])
             if durations:
@@ -178,7 +179,8 @@ class Timeline:
         """A fall that has no sure cause puts the rest of a run in doubt."""
         if not back.any():
             return {}
-        at, cells = int(back.argmax()), np.concatenate([part.cells for part in self.series])
+        at = int(back.argmax())
+        cells = np.concatenate([part.cells for part in self.series])
         doubt = (
             f"the time goes back from {cells[rows[at - 1]]} to {cells[rows[at]]}, which could be {perhaps}, "
             "another test or a row out of order. Add the dates or hours, name the group, or sort the rows."

@@ -75,7 +75,8 @@ def parse_time(cell: str, leading: float | None, day_first: bool) -> Time:
     if not match["date"]:
         seconds = _seconds(match, 3600 if match["half"] else leading)
         return Time(None, seconds, isinstance(cell, Elapsed) or seconds > DAY)
-    day, clock = _day(match["date"], day_first), _seconds(match, 3600) if match["clock"] else None
+    day = _day(match["date"], day_first)
+    clock = _seconds(match, 3600) if match["clock"] else None
     if 0 <= day - _SHEET_EPOCH < 60:
         return Time(None, (day - _SHEET_EPOCH) * DAY + (clock or 0))
     return Time(day, clock)
@@ -144,7 +145,9 @@ def _seconds(match: re.Match[str], leading: float | None) -> float:
 def _day(written: str, day_first: bool) -> int:
     parts = re.findall(r"\d+", written)
     if name := re.search("[A-Za-z]{3}", written):
-        day, month, year = parts[0], str(_MONTHS.index(name[0].lower()) + 1), parts[1]
+        day = parts[0]
+        month = str(_MONTHS.index(name[0].lower()) + 1)
+        year = parts[1]
     elif len(parts[0]) == 4:
         year, month, day = parts
     else:

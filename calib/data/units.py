@@ -59,7 +59,8 @@ def split_header(header: str) -> tuple[str, str | None]:
     """
     header = header.strip()
     if header.endswith(")") and (match := _ROUND.fullmatch(header)):
-        name, unit = match[1], match[2].strip()
+        name = match[1]
+        unit = match[2].strip()
         argument = _FUNCTION.search(name) or (unit == "t" and not name[-1].isspace())
         # A unit that is refused when used must not pass for part of the name instead.
         if is_meant_as_unit(unit) and not argument:
@@ -141,7 +142,8 @@ def _pair(source: str, target: str) -> tuple[Any, Any] | None:
 
 def _readings(unit: str) -> list[Any]:
     """What a unit may mean. The meanings are of different kinds, so at most one suits another unit."""
-    registry, parts = _registry(), factors(unit)
+    registry = _registry()
+    parts = factors(unit)
     try:
         parsed = registry.parse_units(" * ".join(f"{name} ** {power:g}" for name, power in parts))
         angles = dict(registry.Quantity(1, registry.get_root_units(parsed)[1]).unit_items()).get("radian")

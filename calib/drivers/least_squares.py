@@ -56,7 +56,8 @@ def polish(objective: Objective, point: Points, stride: float = 1.0) -> Points:
         if not np.array_equal(slope.snapped, point.x[0]):
             on_bound = objective.evaluate(slope.snapped[None])
             if on_bound.cost[0] <= point.cost[0] * (1 + 1e-9):
-                point, slope = on_bound, Slope.at(objective, on_bound, verify=True)
+                point = on_bound
+                slope = Slope.at(objective, on_bound, verify=True)
         stuck = again and point.cost[0] >= before * (1 - 1e-9)
         if stuck and not slope.is_level(1e-4) and slope.movable.sum() > 1:
             # At a corner of the loss SciPy stops short, so the others go on without the entry that is on it.
@@ -131,7 +132,8 @@ class _LocalRun:
                 pass
         if self._sparse:
             stops |= {"x_scale": "jac", "tr_options": {"atol": 1e-12, "btol": 1e-12}}
-        start, bounds = np.frombuffer(self._best[0]), (self._low, self._high)
+        start = np.frombuffer(self._best[0])
+        bounds = (self._low, self._high)
         least_squares(self._residuals, start, self._jacobian, bounds, max_nfev=_STEPS, **stops)
 
     def _at(self, z: Array) -> Points:

@@ -21,7 +21,8 @@ def draw(box: Box, count: int, rng: np.random.Generator) -> Array:
     and the rest go by decade or stay near the user's start.
     """
     cube = latin_hypercube(count, len(box.start), rng)
-    even, third = from_cube(box, cube), np.arange(count)[:, None] % 3
+    even = from_cube(box, cube)
+    third = np.arange(count)[:, None] % 3
     near_start = box.start + box.typical * (cube - 0.5)
     sign = np.where(box.start < 0, -1, 1) * np.where(rng.random(cube.shape) < 0.25, -1, 1)
     about_start = np.where(third == 0, near_start, sign * box.typical * 10 ** (8 * cube - 4))
@@ -56,7 +57,8 @@ def scan_magnitudes(objective: Objective, around: Array, linear: Array, rng: np.
 
     Each is also tried at the inputs' own values, since no magnitude is near enough to a date.
     """
-    box, owner = objective.box, objective.structure.owner
+    box = objective.box
+    owner = objective.structure.owner
     nonlinear = ~np.isin(owner, linear)
     decades = np.linspace(-_SCANNED_DECADES, _SCANNED_DECADES, 4 * _SCANNED_DECADES + 1)[:, None]
     drawn = rng.uniform(-_SCANNED_DECADES, _SCANNED_DECADES, (2 * len(decades), len(owner)))
@@ -74,7 +76,8 @@ def redraw(objective: Objective, around: Array, linear: Array, count: int, rng: 
 
     A model of several terms often has all but one right, and a wholly new start would lose them.
     """
-    box, owner = objective.box, objective.structure.owner
+    box = objective.box
+    owner = objective.structure.owner
     fresh = rng.permuted(draw(box, count, rng), axis=0)
     if len(landmarks := objective.landmarks()):
         places = np.quantile(landmarks, rng.random(fresh.shape))

@@ -63,7 +63,8 @@ class Swarm:
         # Without a memory, the handler's first call lets particles out.
         walls.memory = position.copy()
         swarm = backend.Swarm(position, (rng.random(shape) - position) / 2, options=_COEFFICIENTS)
-        swarm.pbest_pos, swarm.pbest_cost = position.copy(), cost
+        swarm.pbest_pos = position.copy()
+        swarm.pbest_cost = cost
         cube = (np.zeros(shape[1]), np.ones(shape[1]))
         bits = np.random.MT19937(rng.integers(2**63))
         tolerance = 1e-4 if self.polish else 1e-12
@@ -101,7 +102,8 @@ def _drawing_from(bits: np.random.BitGenerator) -> Iterator[None]:
     """pyswarms draws from NumPy's global generator, so ours stands in for the length of one step."""
     legacy: Any = np.random
     with _lock:
-        theirs, state = legacy.get_bit_generator(), legacy.get_state(legacy=False)
+        theirs = legacy.get_bit_generator()
+        state = legacy.get_state(legacy=False)
         legacy.set_bit_generator(bits)
         try:
             yield

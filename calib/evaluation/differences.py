@@ -50,7 +50,8 @@ class Site:
         return _EPSILON * float(self.norm(self.predicted))
 
     def spread(self) -> float:
-        whole, about_middle = self.norm(self.predicted), self.norm(self.predicted - self.predicted.mean())
+        whole = self.norm(self.predicted)
+        about_middle = self.norm(self.predicted - self.predicted.mean())
         return float(min(whole, about_middle) if about_middle > 1e-12 * whole else whole)
 
 
@@ -207,13 +208,17 @@ class Differences:
         self, site: Site, parameters: Array, steps: Array, side: int = 0
     ) -> tuple[Array, Array, Array]:
         """Three-point derivatives within the bounds, how far their halves disagree, and the change seen."""
-        x, lower, upper = site.x, self._space.lower, self._space.upper
-        near, far = x + steps, x - steps
+        x = site.x
+        lower = self._space.lower
+        upper = self._space.upper
+        near = x + steps
+        far = x - steps
         if side or np.count_nonzero((near > upper) | (far < lower)):
             central = (near <= upper) & (far >= lower) & (side == 0)
             upward = (x + 2 * steps <= upper) & ((side >= 0) | (x - 2 * steps < lower))
             inward = np.where(upward, steps, -steps)
-            near, far = np.where(central, near, x + inward), np.where(central, far, x + 2 * inward)
+            near = np.where(central, near, x + inward)
+            far = np.where(central, far, x + 2 * inward)
             near, far = np.clip([near, far], lower, upper)
         ends = np.array([near, far])
         probes = np.where(self._owned[parameters], ends[:, None], x)

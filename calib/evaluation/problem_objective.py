@@ -107,7 +107,8 @@ class ProblemObjective:
     @cached_property
     def seeds(self) -> Array:
         """The model's rough estimates from the readings that are scored, as a further start."""
-        model, space = self.problem.model, self.box
+        model = self.problem.model
+        space = self.box
         if type(model).estimates is Declaration.estimates:
             return np.zeros((0, len(space.start)))
         rough = model.estimates(self.problem.model_columns())

@@ -43,7 +43,8 @@ class Solution:
 
     @classmethod
     def at(cls, objective: ProblemObjective, point: Points, status: Status, **extras: Any) -> "Solution":
-        meter, x = objective.meter, point.x[0]
+        meter = objective.meter
+        x = point.x[0]
         return cls(
             x=x,
             predicted=point.predicted[0],

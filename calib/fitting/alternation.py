@@ -52,12 +52,14 @@ def with_robust_scales(objective: ProblemObjective, point: Points) -> Likelihood
 def linearised(
     objective: ProblemObjective, point: Points, likelihood: Likelihood | None = None, *, verify: bool = True
 ) -> Linearised:
-    problem, predicted = objective.problem, point.predicted[0]
+    problem = objective.problem
+    predicted = point.predicted[0]
     likelihood = likelihood or objective.likelihood
     for noise, place in zip(likelihood.noises, likelihood.places, strict=True):
         if fault := noise.scatter.fault(predicted[place]):
             raise UnsuitableData(f"{problem.bound.place(place.start + fault[0])}: {fault[1]}")
-    slopes, errors = np.zeros((0, len(predicted))), None
+    slopes = np.zeros((0, len(predicted)))
+    errors = None
     if len(objective.parameters):
         slopes, errors = objective.measure(point, verify=verify)
     return Linearised(problem, likelihood.at(predicted), point.x[0], predicted, slopes, errors)
@@ -65,7 +67,8 @@ def linearised(
 
 def refuse_exact_fits(objective: ProblemObjective, point: Points) -> None:
     """An output that can be fitted exactly would get an endless weight, and so would a few of its rows."""
-    local, likelihood = linearised(objective, point, verify=False), objective.likelihood
+    local = linearised(objective, point, verify=False)
+    likelihood = objective.likelihood
     for noise, place in zip(likelihood.noises, likelihood.places, strict=True):
         rows = np.zeros(likelihood.rows, bool)
         rows[place] = noise.counts > 0
@@ -103,16 +106,19 @@ def alternate(
 
     It gives up on coming close to variances that it has already ``seen``.
     """
-    is_scale_free, last = objective.likelihood.is_scale_free, math.inf
+    is_scale_free = objective.likelihood.is_scale_free
+    last = math.inf
     scatters = any(noise.scatter.unknowns for noise in objective.likelihood.noises)
     # Foreseeing how the parameters will follow the variances saves rounds, until it first overshoots.
     foresees = not scatters
     for _ in range(_ROUNDS):
-        before, likelihood = objective.likelihood, with_robust_scales(objective, point)
+        before = objective.likelihood
+        likelihood = with_robust_scales(objective, point)
         if not is_scale_free:
             local = linearised(objective, point, likelihood, verify=tolerance < _ROUGH)
             deviance = local.deviance()
-            foresees, last = foresees and deviance <= last + 1e-3, deviance
+            foresees = foresees and deviance <= last + 1e-3
+            last = deviance
             likelihood = _reestimated(local, laplace_score(objective, local), foresees)
         start = objective.reweigh(likelihood, point)
         if any(max(_changes(other, likelihood)) < _CLOSE for other in seen):
@@ -176,11 +182,12 @@ def _reestimated(local: Linearised, laplace: Score, foresees: bool) -> Likelihoo
 
 def _short_of_overshoot(objective: ProblemObjective, start: Points, end: Points) -> Points:
     """A descent holds the terms that are not squares to their slope, so a long one may lose likelihood."""
-    likelihood, with_laplace = objective.likelihood, follows_laplace(objective.box)
+    likelihood = objective.likelihood
+    with_laplace = follows_laplace(objective.box)
 
     def deviance(point: Points) -> float:
         both = np.concatenate([start.predicted, point.predicted])
-        if any(noise.scatter.fault(own.ravel()) for noise, own in likelihood.parts(both)):
+        if any(noise.scatter.fault(predicted.ravel()) for noise, predicted in likelihood.parts(both)):
             return math.inf
         if with_laplace:
             return linearised(objective, point).deviance()
@@ -201,7 +208,8 @@ def _changes(before: Likelihood, after: Likelihood) -> Iterator[float]:
         yield abs(math.log(new.sd / old.sd))
         yield float(sum(abs(value - old.estimates[name]) for name, value in new.estimates.items()))
     for was, now in zip(before.effects, after.effects, strict=True):
-        earlier, covariance = was.root @ was.root.T, now.root @ now.root.T
+        earlier = was.root @ was.root.T
+        covariance = now.root @ now.root.T
         sds = np.sqrt(np.maximum(earlier.diagonal(), covariance.diagonal()))
         change = float(np.abs((covariance - earlier) / np.outer(sds, sds)).max()) / 2
         yield 1e-3 * change if was.vanished.all() and now.vanished.all() else change

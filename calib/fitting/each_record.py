@@ -81,7 +81,7 @@ def _statistics(problem: Problem, fits: Mapping[str, Fit], specimens: Mapping[st
     """Scores over all the groups' readings, and sums of what adds up."""
 
     def total(key: str) -> float | None:
-        values = [cast(Json, each["statistics"])[key] for each in specimens.values()]
+        values = [cast(Json, record["statistics"])[key] for record in specimens.values()]
         return None if None in values else sum(values)
 
     outputs = {}
@@ -121,5 +121,5 @@ def _failed(by: str, failures: Mapping[str, str]) -> list[Notice]:
     if not failures:
         return []
     label, cause = next(iter(failures.items()))
-    found = f"{counted(len(failures), 'group')} of {by} could not be fitted: {listing(failures, most=8)}"
-    return [Notice("specimens-failed", f"{found}. For {label}: {cause}")]
+    finding = f"{counted(len(failures), 'group')} of {by} could not be fitted: {listing(failures, most=8)}"
+    return [Notice("specimens-failed", f"{finding}. For {label}: {cause}")]

@@ -82,7 +82,8 @@ class Drawing:
             return [panel_record(panel, evaluation, labels) for panel in problem.model.panels(evaluation)]
 
     def _output(self, response: Response, place: slice, x: str, along: Array, by: str | None) -> Json:
-        problem, predicted = self.problem, self.predicted[place]
+        problem = self.problem
+        predicted = self.predicted[place]
         groups = _labels(problem.data, by)[response.rows] if by else np.full(len(response), "", dtype=object)
         residuals = response.noise.misfits(predicted)
         shown, (names, codes) = thinned(residuals), codes_of(groups)
@@ -172,20 +173,22 @@ class Drawing:
             return _line(grid, bands.predicted, bands.confidence.T, bands.prediction.T)
         # A few rows are often in step by chance.
         ordered_too = len(rows) >= 5 and _monotone(ordered)
-        in_step = all(_steady(each) or (ordered_too and _monotone(each)) for each in others.values())
+        in_step = all(_steady(column) or (ordered_too and _monotone(column)) for column in others.values())
         return self._through(response, place, along, order) if in_step else None
 
     def _path(self, response: Response, place: slice, along: Array, members: Array) -> Json | None:
         """One test's line. The model is run again for steps with no reading, and for a held-out band."""
-        tests, simulated = self._tests, self.problem.binding.rows
-        own = tests[np.searchsorted(simulated, response.rows[members])]
-        if not _steady(own):
+        tests = self._tests
+        simulated = self.problem.binding.rows
+        of_members = tests[np.searchsorted(simulated, response.rows[members])]
+        if not _steady(of_members):
             return None
-        steps = simulated[(tests == own[0]) & np.isfinite(along[simulated])]
+        steps = simulated[(tests == of_members[0]) & np.isfinite(along[simulated])]
         unbanded = self.loadings is None and self.predictor.precision.information is not None
         if self.free_to_call and (unbanded or len(steps) > len(members)):
             with suppress(InputError):
-                bands, steps = self._all_steps[response.output], steps[outline(along[steps], _PATH_POINTS)]
+                bands = self._all_steps[response.output]
+                steps = steps[outline(along[steps], _PATH_POINTS)]
                 at = np.searchsorted(simulated, steps)
                 return _line(
                     along[steps], bands.predicted[at], bands.confidence[at].T, bands.prediction[at].T
@@ -204,7 +207,8 @@ class Drawing:
         """The line through the predictions of these readings."""
         along = along[response.rows]
         order = order[outline(along[order], _PATH_POINTS)]
-        predicted, sigma = self.predicted[place][order], response.noise.sigma
+        predicted = self.predicted[place][order]
+        sigma = response.noise.sigma
         with np.errstate(all="ignore"):
             ends = self.predictor.precision.bands(
                 self.predictor.new_reading(response.output),
@@ -303,7 +307,8 @@ def thinned(residuals: Array) -> Array:
 
 def _grid(ordered: Array, log: bool) -> Array:
     """Points that draw a smooth line on a linear axis and, where the data span decades, on a log one too."""
-    even, positive = np.linspace(ordered[0], ordered[-1], _CURVE_POINTS), ordered[ordered > 0]
+    even = np.linspace(ordered[0], ordered[-1], _CURVE_POINTS)
+    positive = ordered[ordered > 0]
     if log and ordered[0] > 0:
         return np.geomspace(ordered[0], ordered[-1], _CURVE_POINTS)
     if ordered[0] < 0 or positive[-1] < 30 * positive[0]:

@@ -53,7 +53,8 @@ def read_group(text: str, name: str, options: Options) -> Dataset:
     with located(name):
         wanted = next(iter(groups)) if group is None else group
         group = one_of("group", wanted if wanted in groups else wanted.strip().upper(), groups)
-    name, table = f"{name}, group {group}", groups[group]
+    name = f"{name}, group {group}"
+    table = groups[group]
     kinds, numbers = table.pop("HEADING", []), table.pop("line_number", [])
     data = [index for index, kind in enumerate(kinds) if kind == "DATA"]
     if not data:

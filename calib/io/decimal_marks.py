@@ -45,7 +45,8 @@ def settle_marks(columns: Columns, separator: str | None, name: str) -> tuple[di
         settled[column] = marks = shown[column] or ("" if column in doubtful and shared == "." else shared)
         if shown[column] or marks in ("", ".") or column not in numeric:
             continue
-        decimal, thousands = unsettled(cells, marks[0]), marks[1:] and unsettled(cells, marks[1])
+        decimal = unsettled(cells, marks[0])
+        thousands = marks[1:] and unsettled(cells, marks[1])
         if thousands and decimal:
             settled[column] = marks[0]
         elif thousands:

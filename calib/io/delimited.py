@@ -30,13 +30,15 @@ def split_text(text: str, name: str, width: int = 0) -> Grid:
     top = list(islice(_lines(text), _SAMPLE_LINES))
     # Excel reads and writes this line to name the separator.
     if declared := re.fullmatch(r'(?i)"?sep=([^"\w])"?[,;\s]*', top[0]):
-        text, top[0] = text[len(top[0]) :], ""
+        text = text[len(top[0]) :]
+        top[0] = ""
     sample = [line[:20_000] for line in top if line.strip()]
     separator = declared[1] if declared else _separator(_whole_records(sample), width)
     records = _spaced(_lines(text), top) if separator == " " else _separated(text, separator, name)
     trim = str.strip if text.isascii() else tidy
     padded = trim is tidy or any(mark in text for mark in {*' \t\v\f"'} - {separator.strip(" ")})
-    rows, numbers = list[Row](), array("i")
+    rows = list[Row]()
+    numbers = array("i")
     with no_garbage_collection():
         for number, row in records:
             if any(cells := list(map(trim, row)) if padded else row):
@@ -138,7 +140,8 @@ def _separated(text: str, separator: str, name: str) -> Iterator[tuple[int, Row]
 def _quoted(text: str, separator: str, name: str) -> Iterator[tuple[int, Row]]:
     lines, behind = tee(_lines(text))
     reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
-    done, before = 0, Row()
+    done = 0
+    before = Row()
     try:
         for row in reader:
             # A cell may hold a line break, but whole rows inside one mean a stray quotation mark.
@@ -146,7 +149,8 @@ def _quoted(text: str, separator: str, name: str) -> Iterator[tuple[int, Row]]:
             if len(spanned) > 1 and _holds_rows(spanned, separator, before, row):
                 raise csv.Error
             yield done + 1, row
-            done, before = reader.line_num, row or before
+            done = reader.line_num
+            before = row or before
     except csv.Error:
         raise InputError(
             f'{name}, row {done + 1}: a cell runs on and on, as it does after a quotation mark (") '

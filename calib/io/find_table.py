@@ -187,10 +187,12 @@ def is_unit_row(row: Row, numeric: frozenset[int] | set[int]) -> bool:
 
 def _end(grid: Grid, start: int, numeric: frozenset[int]) -> int:
     """The end of the data, above any notes and totals. A row in doubt stays, and is judged when used."""
-    rows, end = grid.rows, _above_results(grid, start)
+    rows = grid.rows
+    end = _above_results(grid, start)
     summaries: dict[int, str] = {}
     while end > start:
-        row, word = rows[end - 1], label(rows[end - 1])
+        row = rows[end - 1]
+        word = label(rows[end - 1])
         if TOTAL.fullmatch(word) or STATISTIC.fullmatch(word):
             summaries[end - 1] = word.lower()
         elif not is_remark(row) and (values_in(row) or not numeric) and (numeric or filled(row) > 1):

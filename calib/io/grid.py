@@ -65,7 +65,8 @@ class Grid:
 
     def spans(self, index: int) -> list[list[int]]:
         """The grid's columns under each cell that is merged across a row."""
-        number, held = self.numbers[index], self.places or range(max(map(len, self.rows[: index + 3])))
+        number = self.numbers[index]
+        held = self.places or range(max(map(len, self.rows[: index + 3])))
         across = [area for area in self.merged if area.left < area.right and area.top == number]
         return [
             [at for at, place in enumerate(held) if area.left <= place <= area.right]
@@ -80,7 +81,8 @@ class Grid:
 
     def letter(self, column: int) -> str:
         """A column's name in a spreadsheet program."""
-        letters, rest = "", (self.places[column] if self.places else column) + 1
+        letters = ""
+        rest = (self.places[column] if self.places else column) + 1
         while rest:
             rest, last = divmod(rest - 1, 26)
             letters = chr(ord("A") + last) + letters

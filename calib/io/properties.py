@@ -135,11 +135,13 @@ def _along(words: Row, index: int) -> Iterator[Property]:
     formula's parameter.
     """
     while len(words) > 1 and not _is_datum(words[0]):
-        (name, unit), words = _heading(words[0]), words[1:]
+        (name, unit) = _heading(words[0])
+        words = words[1:]
         if words[0].endswith(":"):
             continue
         if len(words) > 1 and not _is_datum(words[0]) and _is_datum(words[1]):
-            between, (symbol, symbol_unit) = words[0], _heading(words[0])
+            between = words[0]
+            (symbol, symbol_unit) = _heading(words[0])
             # In "Mass, m, 120, g" the m is no metre.
             if _is_unit(between) and not (_SYMBOL.fullmatch(between) and _unit_after(words[1], words[2:])):
                 unit = bare_unit(between)
@@ -154,7 +156,8 @@ def _along(words: Row, index: int) -> Iterator[Property]:
         if words and _is_datum(words[0]):
             return
         if after := _unit_after(cell, words):
-            unit, words = unit or after, words[1:]
+            unit = unit or after
+            words = words[1:]
         if name:
             yield Property(name, unit, cell, (index,))
 

@@ -83,7 +83,8 @@ def _labels(parts: Sequence[Part]) -> list[str]:
 
 def _header_marks(labels: list[str], table: Dataset) -> str | None:
     """The decimal marks of melted columns' names such as 0,063 and 1,180: the table's, unless they differ."""
-    shown, usual = shown_marks(labels), next(iter(table._marks.values()), None)
+    shown = shown_marks(labels)
+    usual = next(iter(table._marks.values()), None)
     return usual if shown is None or (usual or "").startswith(shown) else shown
 
 

@@ -61,7 +61,8 @@ def assemble(grid: Grid, options: Options, header: int | None = None) -> Dataset
     if options.decimal is None:
         marks, assumed = settle_marks(columns, grid.separator, grid.name)
     else:
-        marks, assumed = stated_marks(columns, options.decimal), []
+        marks = stated_marks(columns, options.decimal)
+        assumed = []
     columns, coded = _without_missing_codes(grid, body, columns, marks)
     kept = np.flatnonzero(np.isin(numbers[body], options.keep_rows)).tolist()
     summaries = find_summaries({name: columns[name] for name in headings.names.values()}, marks, kept)

@@ -80,5 +80,6 @@ class Column:
 
     def cut(self, band: Array, predicted: Array) -> Array:
         """A band's ends held to what is possible, wherever the prediction that it surrounds is."""
-        low, high = -np.inf if self.min is None else self.min, np.inf if self.max is None else self.max
+        low = -np.inf if self.min is None else self.min
+        high = np.inf if self.max is None else self.max
         return np.where(self.impossible(predicted), band, np.clip(band, low, high))

@@ -76,7 +76,8 @@ class Parameter:
                 return replace(self, start=low, min=low, max=high, fixed=True, random=False, prior=None)
             if self.free:
                 self._check_search(start, low, high)
-            prior, least = None, max(low, 0) if self.scale == "log" else low
+            prior = None
+            least = max(low, 0) if self.scale == "log" else low
             if self.free and not fixed and self.prior is not None:
                 prior = checked_prior(self.prior, start, least, high)
         return replace(self, start=start, min=low, max=high, fixed=fixed, prior=prior)

@@ -100,7 +100,8 @@ class BoundModel:
 
     @property
     def declared_linear(self) -> Array:
-        space, linear = self.space, set(self.model.linear) - self._tied_to
+        space = self.space
+        linear = set(self.model.linear) - self._tied_to
         return np.flatnonzero(
             [name in linear and space.parameters[name].scale != "log" for name in space.free]
         )
@@ -112,7 +113,8 @@ class BoundModel:
 
     def on_inputs(self, inputs: Arrays, rows: int) -> "BoundModel":
         """The same, to predict its first scored output from other inputs. It knows nothing of their table."""
-        other, output = copy.copy(self), self.scored[0] // len(self.binding.rows)
+        other = copy.copy(self)
+        output = self.scored[0] // len(self.binding.rows)
         other.rows, other.scored = rows, output * rows + np.arange(rows)
         other._calls = [_Call(np.arange(rows), inputs, {})]
         return other
@@ -221,7 +223,8 @@ class BoundModel:
         faults: list[str] = []
         answer = ask(x, self._calls[0], faults)
         if len(self._calls) > 1:
-            first, answer = answer, np.empty((*answer.shape[:-1], len(self.binding.rows)))
+            first = answer
+            answer = np.empty((*answer.shape[:-1], len(self.binding.rows)))
             for number, call in enumerate(self._calls):
                 answer[..., call.rows] = ask(x, call, faults) if number else first
         answer = answer.reshape(*answer.shape[:-2], -1)

@@ -366,7 +366,8 @@ class Problem:
         """Settle what parts the specimens, and whether each test or each reading has a weight."""
         sources = [*whole.sources.values(), *(noise.sigma for noise in noises.values() if noise.sigma)]
         used = [column for source in sources for column in source.needs()]
-        specimens, notices = self.group, list[Notice]()
+        specimens = self.group
+        notices = list[Notice]()
         if self.settings["group"] is None:
             specimens, notices = guessed_specimens(self.model, self.data, used)
         if len(self._groupings()) == 1:

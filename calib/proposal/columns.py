@@ -102,7 +102,8 @@ class _Search:
 
     def by_unit(self, name: str) -> None:
         """For a column that must be found: those that are left, and have the right kind of unit."""
-        table, wanted = self.table, self.model.columns[name]
+        table = self.table
+        wanted = self.model.columns[name]
         unknown = [column for column in self._free() if is_unknown(column) and not heading_kind(column)]
         # Too many things are pure numbers or percentages for that to be a hint.
         hinted = unknown if wanted.unit in (None, "", "%") else filter(table.unit, self._free())

@@ -96,7 +96,8 @@ class Caller:
             if self._repays_workers(len(waiting)):
                 yield from self._in_workers(x, waiting)
                 return
-            rows, waiting = waiting[: self._piece], waiting[self._piece :]
+            rows = waiting[: self._piece]
+            waiting = waiting[self._piece :]
             yield rows, *self._timed(x[rows])
 
     def _timed(self, x: Array) -> tuple[tuple[Array, str | None], float]:

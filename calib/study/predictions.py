@@ -31,7 +31,8 @@ def beside(
 def prediction_table(contest: Contest, ranking: list[str]) -> Iterator[dict[str, Array]]:
     """A block for each variant, best first, and each output. Our columns are in the model's unit."""
     for name in ranking:
-        problem, validation = contest.problems[name], contest.validations.get(name)
+        problem = contest.problems[name]
+        validation = contest.validations.get(name)
         held_out = validation.readings if validation else np.full(len(problem.readings), np.nan)
         fitted = np.isin(problem.reading_rows, contest.fits[name].problem.rows)
         predicted = np.array(held_out)

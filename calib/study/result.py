@@ -144,7 +144,8 @@ class Result:
         from calib.prediction.saving import restored_predictor
         from calib.study.model_loader import ModelLoader, is_file, is_study, program_of
 
-        saved, spec = entry["predictor"], self.record["fits"][variant]["model"]["spec"]
+        saved = entry["predictor"]
+        spec = self.record["fits"][variant]["model"]["spec"]
         if model is None and not (isinstance(spec, list) or (isinstance(spec, str) and not is_file(spec))):
             example = "STUDY.toml" if isinstance(spec, dict) else spec or "FILE.py:NAME"
             raise InputError(

@@ -195,7 +195,8 @@ class HardeningSoil(ElementTest, Model):
         for _ in range(_MOST_SHOTS):
             if not len(unsettled):
                 return radial
-            some, tried = Soil(*(field[unsettled] for field in soil)), radial[unsettled]
+            some = Soil(*(field[unsettled] for field in soil))
+            tried = radial[unsettled]
             constants = [*some, *_cap(some, Eoed[unsettled], K0[unsettled], tried)]
             start = (
                 _NO_STRESS * (1 + 2 * K0[unsettled]) / 3,
@@ -217,8 +218,10 @@ class HardeningSoil(ElementTest, Model):
 
 def _cap(soil: Soil, Eoed: Array, K0: Array, radial: Array) -> tuple[Array, Array]:
     """The cap's shape α and modulus H that give an oedometer its tangents at 100 kPa, or NaN if none do."""
-    p, q = (_REFERENCE + 2 * radial) / 3, _REFERENCE - radial
-    dp, dq = (1 + 2 * K0) / 3, 1 - K0
+    p = (_REFERENCE + 2 * radial) / 3
+    q = _REFERENCE - radial
+    dp = (1 + 2 * K0) / 3
+    dq = 1 - K0
     P = p + soil.attraction
     shear = _shear(soil, p, q, 1.0, 1.0)
     bulk, shear_modulus = _moduli(soil, shear.stiffening)

@@ -181,5 +181,6 @@ def _separation(indicator: Array, upper: Array) -> tuple[float, float] | None:
     """The range between the two kinds of test, if no ``upper`` one lies below one of the others."""
     if upper.all() or not upper.any() or np.ptp(indicator) == 0:
         return None
-    low, high = float(indicator[~upper].max()), float(indicator[upper].min())
+    low = float(indicator[~upper].max())
+    high = float(indicator[upper].min())
     return (low, high) if low <= high else None

@@ -21,7 +21,8 @@ RECONSTRUCTION = Notice(
 # A midpoint rule that is finer towards both ends. Its weights are positive and its nodes never move, so
 # the result keeps every ordering that the exact integral has.
 _EDGES = (1 - np.cos(np.linspace(0, np.pi, 1001))) / 2
-_NODES, _WEIGHTS = (_EDGES[:-1] + _EDGES[1:]) / 2, np.diff(_EDGES)
+_NODES = (_EDGES[:-1] + _EDGES[1:]) / 2
+_WEIGHTS = np.diff(_EDGES)
 
 
 def ineffective_retention(

@@ -150,7 +150,8 @@ def _overlap(windows: dict[str, Range | None], criteria: dict[str, Criterion]) -
         return None, "No retention criterion could be applied."
     floor = max(ranges, key=lambda name: ranges[name][0])
     ceiling = min(ranges, key=lambda name: ranges[name][1])
-    low, high = ranges[floor][0], ranges[ceiling][1]
+    low = ranges[floor][0]
+    high = ranges[ceiling][1]
     if low > high:
         return None, f"{floor} needs a scale of at least {low:.3g}, but {ceiling} allows at most {high:.3g}."
     return (low, high), ""

@@ -249,7 +249,8 @@ def _splitting(table: Dataset, names: list[str]) -> list[str]:
     for name in (name for name in names if name not in keys and not matching([name], _PER_SIEVE)):
         groups = _groups(table, [*keys, name])
         if len(groups) > count and min(map(len, groups)) > 1:
-            keys, count = [*keys, name], len(groups)
+            keys = [*keys, name]
+            count = len(groups)
     return keys
 
 

@@ -53,7 +53,8 @@ def in_order(sizes: Array, passing: Array) -> tuple[Array, Array]:
         )
     order = np.argsort(sizes, kind="stable")
     sizes, passing = sizes[order], passing[order]
-    repeated, rise = np.diff(sizes) <= ROUNDING * sizes[1:], np.diff(passing)
+    repeated = np.diff(sizes) <= ROUNDING * sizes[1:]
+    rise = np.diff(passing)
     if (bad := repeated & (np.abs(rise) > ROUNDING)).any():
         at = int(bad.argmax())
         raise InputError(

@@ -50,7 +50,9 @@ def read_sieve(label: str) -> Sieve | None:
         size = _number(match[2])
         return Sieve(0 if match[1] in ("<", "≤") else size, math.inf if match[1] == ">" else size, match[3])
     if match := _CLASS.fullmatch(label):
-        first, second, unit = _number(match[1]), _number(match[3]), match[4] or match[2]
+        first = _number(match[1])
+        second = _number(match[3])
+        unit = match[4] or match[2]
         first *= _MM[match[2]] / _MM[unit] if match[2] else 1
         return Sieve(min(first, second), max(first, second), unit)
     if match := _INCHES.fullmatch(label):

@@ -137,7 +137,8 @@ def _kind(layout: Layout, kind: str | None) -> str:
 
 
 def _assumptions(layout: Layout, kind: str, told: bool) -> Iterator[Notice]:
-    name, curves = layout.table.name, layout.curves
+    name = layout.table.name
+    curves = layout.curves
     shares = [
         curve for curve in curves if curve.unit in (None, "%") and not is_mass(curve.unit, curve.header)
     ]
@@ -179,7 +180,8 @@ def _grading(curve: Curve, kind: str, told: bool, name: str, interpolation: str)
     try:
         if kind == "classes":
             used = np.argsort(low, kind="stable")
-            limits, shares = _class_limits(curve.ends[used]), np.nan_to_num(values[used])
+            limits = _class_limits(curve.ends[used])
+            shares = np.nan_to_num(values[used])
         elif kind == "retained":
             used = used[np.argsort(low[used], kind="stable")]
             if not pan[used[0]]:

@@ -42,7 +42,8 @@ class Sheet:
 
 class Workbook(ABC):
     def __init__(self, name: str, sheets: Collection[str], hidden: Collection[str]) -> None:
-        self.name, self.hidden = name, frozenset(hidden)
+        self.name = name
+        self.hidden = frozenset(hidden)
         # Hidden sheets go last, so that one is never preferred to what the user sees.
         self.sheets = sorted(sheets, key=self.hidden.__contains__)
 

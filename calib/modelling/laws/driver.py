@@ -114,7 +114,10 @@ def _follow(
 ) -> State:
     """Fill in the ``rows`` of one leg, which lie at ``distances`` along it, and return its last state."""
     done, position, length, last_error = 0, 0.0, 0.0, 1.0
-    yielding, drifts, rate, corner = 0, (0.0, 0.0, 0.0), _ZERO, 0.0
+    yielding = 0
+    drifts = (0.0, 0.0, 0.0)
+    rate = _ZERO
+    corner = 0.0
     switched = True
     for _ in range(_MOST_STEPS):
         if switched:

@@ -160,7 +160,8 @@ class ElementTest(Declaration):
         }
 
     def prescribed(self, columns: Arrays) -> Arrays:
-        kind, applied = columns["test_type"], columns.get("applied_stress", np.nan)
+        kind = columns["test_type"]
+        applied = columns.get("applied_stress", np.nan)
         conditions = {
             "q": (kind == ISOTROPIC, 0),
             "volumetric_strain": (kind == UNDRAINED, 0),

@@ -69,7 +69,8 @@ def find_paths(inputs: Arrays, keys: Sequence[Array], *, in_order: bool, logarit
     rows = np.lexsort([sense * driven, turns, number])
     leg = _numbered([turns, number])[rows]
     first_rows = np.append(np.flatnonzero(np.diff(leg, prepend=-1)), len(rows))
-    firsts, lasts = rows[first_rows[:-1]], rows[first_rows[1:] - 1]
+    firsts = rows[first_rows[:-1]]
+    lasts = rows[first_rows[1:] - 1]
     setting_out = np.where(turns[firsts] == 0, origin[firsts], np.roll(driven[lasts], 1))
     distances = np.maximum(sense[rows] * (driven[rows] - setting_out[leg]), 0)
     stress = np.where(isotropic[firsts, None], _MEAN_STRESS, _AXIAL_STRESS)
@@ -144,7 +145,9 @@ def _leg_ends(readings: Array) -> tuple[list[int], int]:
     beyond = np.abs(readings) > jitter
     setting_out = int(beyond.argmax() if beyond.any() else np.abs(readings).argmax())
     first_sense = -1 if readings[setting_out] < 0 else 1
-    ends, sense, furthest = [], first_sense, setting_out
+    ends = []
+    sense = first_sense
+    furthest = setting_out
     for row in extremes[extremes > setting_out].tolist():
         advance = sense * (readings[row] - readings[furthest])
         if advance < -jitter:

@@ -155,7 +155,8 @@ def _mechanism(
     tangent: Tangent, test: Test, yielding: int, index: int, specific_volume: float
 ) -> tuple[Rate, Triple]:
     """What a unit of one surface's multiplier does, and its column in the conditions of consistency."""
-    flow, relief = Rate(0.0, 0.0, 0.0, 0.0), 1.0
+    flow = Rate(0.0, 0.0, 0.0, 0.0)
+    relief = 1.0
     if yielding >> index & 1:
         surface = tangent.surfaces[index]
         flow = _flow(tangent, test, surface)

@@ -71,7 +71,8 @@ def completed(columns: Arrays) -> dict[str, Array]:
 
 def shearings(columns: Arrays) -> list[Shearing]:
     """The triaxial tests in compression that have three readings or more."""
-    full, tests = completed(columns), []
+    full = completed(columns)
+    tests = []
     for rows in rows_by_code(columns["path"]):
         kind = columns["test_type"][rows[0]]
         rows = rows[(columns["axial_strain"][rows] > 0) & (full["q"][rows] > 0)]

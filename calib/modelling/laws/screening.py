@@ -57,7 +57,8 @@ def refuse_mislabelled(columns: Arrays, data: Dataset) -> None:
     rise = np.where(np.isnan(q), axial - columns["initial_axial_stress"], q)
     paths = [rows for rows in rows_by_code(columns["path"]) if len(rows) >= 3]
     for rows in paths:
-        kind, head = columns["test_type"][rows[0]], int(rows[0])
+        kind = columns["test_type"][rows[0]]
+        head = int(rows[0])
         travel = _span(strain[rows])
         pressed = _span(pore[rows]) / radial[head]
         drained = _span(volume[rows]) / travel if travel > 1 else np.nan

@@ -34,7 +34,8 @@ def monotone(positions: Array, pressures: Array, distance: Array) -> tuple[Array
     mean = np.diff(pressures) / widths
     slopes = np.gradient(pressures, positions, axis=1, edge_order=2)
     limits = np.minimum(mean / 2, 2 * mean), np.maximum(mean / 2, 2 * mean)
-    left, right = np.clip(slopes[:, :-1], *limits), np.clip(slopes[:, 1:], *limits)
+    left = np.clip(slopes[:, :-1], *limits)
+    right = np.clip(slopes[:, 1:], *limits)
     within = np.clip(distance, positions[0], positions[-1])
     piece = np.minimum(np.searchsorted(positions, within, side="right") - 1, len(widths) - 1)
     along = within - positions[piece]
