@@ -87,10 +87,10 @@ def _statistics(problem: Problem, fits: Mapping[str, Fit], specimens: Mapping[st
     outputs = {}
     for response in problem.responses:
         pairs = [
-            (fit.fitted[place], own.noise.family.compared(fit.fitted[place], own.observed))
+            (fit.fitted[place], part.noise.family.compared(fit.fitted[place], part.observed))
             for fit in fits.values()
-            for own, place in zip(fit.problem.responses, fit.problem.places, strict=True)
-            if own.output == response.output
+            for part, place in zip(fit.problem.responses, fit.problem.places, strict=True)
+            if part.output == response.output
         ]
         if pairs:
             predicted, observed = np.hstack(pairs)

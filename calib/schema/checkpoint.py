@@ -17,14 +17,15 @@ in the folder is never taken for this one's.
 ==================== ===================================== =====================================
 
 ``ROWS`` is a count and a hash of the rows. An array, wherever it stands, is an ``ArrayRecord``.
+Version 3 changed the answers' keys, and ``tasks`` beside this lifts the older ones.
 """
 
 from typing import Any, NotRequired, TypeAlias, TypedDict
 
 from calib.schema.result import FingerprintRecord
 
-FORMAT, VERSION = "calib-checkpoint", 2
-READABLE_VERSIONS = (1, 2)
+FORMAT, VERSION = "calib-checkpoint", 3
+READABLE_VERSIONS = (1, 2, 3)
 
 
 class HeaderRecord(FingerprintRecord):

@@ -90,3 +90,32 @@ def test_a_checkpoint_of_version_2_resumes_without_repeating_its_tasks(version_2
     monkeypatch.setattr("calib.fitting.runner.solve", None)
     resumed = calib.run("outputs.toml", out=".", resume=True).fits["default"]
     assert resumed["validation"]["score"] == approx(1.198, abs=1e-3)
+
+
+@pytest.fixture
+def version_3(folder):
+    shutil.copytree(FORMATS / "version-3", folder, dirs_exist_ok=True)
+
+
+@pytest.mark.parametrize("name", ["study", "each"])
+def test_a_result_of_version_3_opens_whole(version_3, command, name):
+    content = json.loads(Path(f"{name}.json").read_text())
+    assert numbers(content) <= numbers(calib.load(f"{name}.json").to_dict())
+    assert command(f"show {name}.json").status == 0
+
+
+def test_a_result_of_version_3_predicts_as_it_did(version_3):
+    result = calib.load("study.json")
+    rows = {"x": [2, 2], "hole": ["H2", "H9"], "sample": ["U1", "U1"]}
+    tested, new = result.bands(rows, variant="correlated").prediction
+    assert [*tested, *new] == approx([5.1953, 5.8765, 3.3342, 6.4111], abs=1e-4)
+    assert result.bands(rows, variant="noisy").prediction[0] == approx([2.7049, 7.0354], abs=1e-4)
+    assert calib.load("each.json").bands({"x": [2], "hole": ["H2"]}).prediction[0] == approx(
+        [2.5884, 7.5749], abs=1e-4
+    )
+
+
+def test_a_checkpoint_of_version_3_resumes_without_repeating_its_tasks(version_3, monkeypatch):
+    Path("checkpoint").rename(".calib-checkpoint")
+    monkeypatch.setattr("calib.fitting.runner.solve", None)
+    assert calib.run("study.toml", out=".", resume=True).ranking == calib.load("study.json").ranking
