@@ -7,6 +7,7 @@ import numpy as np
 
 from calib.common.arrays import Array
 from calib.inference.information import Information, Loadings
+from calib.likelihood.latent import HELD
 from calib.likelihood.likelihood import Likelihood
 from calib.noise.noise import Noise
 from calib.problem.problem import Problem
@@ -139,8 +140,10 @@ class Linearised:
         columns = []
         for latent, rows in self.likelihood.latent_blocks():
             for effect, deviations in enumerate([] if latent.known else latent.deviations(self.x)):
+                # About a fitted centre they sum to 0, but for rounding, which the centre would seem to mimic.
+                shift = 0 if latent.centres[effect] == HELD else deviations.mean()
                 columns.append(np.zeros(self.likelihood.rows))
-                columns[-1][rows] = -np.outer(latent.inverse[:, effect], deviations).ravel()
+                columns[-1][rows] = -np.outer(latent.inverse[:, effect], deviations - shift).ravel()
         return np.column_stack(columns)
 
     def _spread_slopes_beyond(self, entries: Array) -> Array:

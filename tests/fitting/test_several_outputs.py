@@ -123,7 +123,8 @@ def test_profiles_and_the_bootstrap_agree_with_the_errors():
 
 def test_an_output_that_was_plainly_not_measured_calls_for_no_action():
     data = curves()
-    del data["damping"], data["g"]
+    del data["damping"]
+    data["g"] = [f"T{number}" for number in data["g"]]
     levels = {notice.code: notice.level for notice in calib.fit(resonant(data=data)).warnings}
     assert levels["output-not-scored"] == "assumption"
 

@@ -28,7 +28,7 @@ def test_the_three_laws_on_the_measured_columns(law, parameters, values, rmse, h
     validation = calib.cross_validate(problem(law, parameters=parameters), folds="groups").to_dict()
     assert validation["rmse"] == pytest.approx(held_out, abs=5e-7)
     if law == "exponential":
-        assert fit.stderr["lam"] == pytest.approx(0.06474, abs=5e-6)
+        assert fit.to_dict()["parameters"]["lam"]["independent_stderr"] == pytest.approx(0.06474, abs=5e-6)
     elif not parameters:
         assert [100 * fold["rmse"] for fold in validation["folds"]] == pytest.approx(
             [0.45, 1.21, 0.94], abs=5e-3

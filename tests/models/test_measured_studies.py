@@ -100,16 +100,18 @@ def test_menqs_curve_refitted_has_errors_by_test():
     factor = fit.to_dict()["parameters"]["reference"]
     assert factor["independent_stderr"] == approx(0.00060, abs=5e-6)
     assert factor["stderr"] == approx(0.0019, abs=5e-5)
-    # The noise alone holds 81 % of these readings. The band adds a little for the errors of the values.
+    # The noise alone holds 81 % of these readings. The band adds how the tests differ.
     middle = (data["strain"] >= 0.03) & (data["strain"] <= 0.3)
     by_noise = np.mean(np.abs(fit.residuals["ratio"][middle]) <= 1.96 * fit.statistics["rmse"])
     assert by_noise == approx(0.81, abs=0.005)
-    assert by_noise <= held_by_band(fit, data)[1] < by_noise + 0.01
+    everywhere, in_the_middle = held_by_band(fit, data)
+    assert everywhere == approx(0.95, abs=0.02)
+    assert in_the_middle > by_noise + 0.03
 
 
 def test_a_random_reference_strain_agrees_with_quadrature():
     data = datasets.load("sand-reduction")
-    fit = fitted("menq-curves", data, parameters={"reference": {"random": True}})
+    fit = fitted("menq-curves", data, parameters={"reference": {"random": True}}, errors="independent")
     assert fit.values["reference"] == approx(0.0558, abs=5e-5)
     assert fit.values["sd(reference)"] == approx(0.365, abs=5e-4)
     assert fit.statistics["noise"]["sd"] == approx(0.0321, abs=5e-5)
