@@ -8,7 +8,7 @@ from pytest import approx
 import calib
 from calib import experiments
 from calib.report.figure_list import list_figures
-from support import DATA, EXACT, LINE, LINE_CSV, X, codes, formula, function, noisy_line
+from support import EXACT, LINE, LINE_CSV, X, codes, formula, function, noisy_line
 
 LINE_STUDY = 'data = "line.csv"\nmodel = "y = a*x + b"\n'
 
@@ -297,11 +297,10 @@ def test_the_clogging_study():
 
 
 def test_a_holdout_that_names_no_group_of_a_new_table_becomes_leave_one_out(folder):
-    text = (DATA / "damping-benchmark-synthetic.csv").read_text()
-    Path("mine.csv").write_text(text)
-    result = calib.run("damping-refit", data="mine.csv", driver="least-squares", jobs=1)
+    study = {"data": "theirs.csv", "model": "y = a*x", "group": "g", "validate": {"holdout": ["A-2"]}}
+    result = calib.run(study, data=noisy_line(groups=4), jobs=1)
     assert "holdout-replaced" in codes(result)
-    assert len(result.fits["menq"]["validation"]["folds"]) == 4
+    assert len(result.fits["default"]["validation"]["folds"]) == 4
 
 
 def test_overrides_reach_every_variant():
